@@ -1,0 +1,37 @@
+AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I$(srcdir)/src $(DEPS_CFLAGS)
+AM_CFLAGS = -std=c11 -Wall -Wextra $(CHECK_CFLAGS)
+AM_DEFAULT_SOURCE_EXT = .c
+ARFLAGS = cr
+
+strict_cflags = -std=c11 -Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wstrict-prototypes \
+	-Wmissing-prototypes -Wvla $(WERROR)
+
+# Everything but main(), so that tests and fuzzers link the code that ships.
+noinst_LIBRARIES = libplcbridge.a
+libplcbridge_a_CFLAGS = $(strict_cflags)
+libplcbridge_a_SHORTNAME = lib
+libplcbridge_a_SOURCES =
+
+unit_tests =
+EXTRA_DIST = LICENSE
+
+include src/base/local.am
+include src/record/local.am
+include src/record/source/local.am
+include src/protocol/local.am
+include src/protocol/lcom/local.am
+include src/outbox/local.am
+include src/mqtt/local.am
+include src/link/local.am
+include src/topics/local.am
+include src/config/local.am
+include src/gateway/local.am
+include src/cli/local.am
+
+if HAVE_CHECK
+check_LIBRARIES = libunit.a
+libunit_a_SOURCES = tests/unit/unit.c tests/unit/unit.h
+check_PROGRAMS = $(unit_tests)
+TESTS = $(unit_tests)
+LDADD = libunit.a libplcbridge.a $(DEPS_LIBS) $(CHECK_LIBS)
+endif

@@ -1,0 +1,29 @@
+/* A record on its way to a PLC, and what became of it. */
+#ifndef PLCBRIDGE_LINK_COMMAND_H
+#define PLCBRIDGE_LINK_COMMAND_H
+
+#include "record/encode.h"
+
+enum command_status {
+    COMMAND_ACKNOWLEDGED,
+    COMMAND_SENT,
+    COMMAND_UNCHANGED,
+    COMMAND_DONE,
+    COMMAND_REJECTED,
+    COMMAND_EXPIRED,
+    COMMAND_FAILED,
+};
+
+/* Its content is copied. */
+struct command {
+    size_t kind;                /* an index into the send kinds; 0 where there are none */
+    const struct patch *values; /* laid over the last commanded values when its turn comes; or: */
+    struct bytes whole;         /* the record itself, when `values` is NULL */
+    void *ticket;               /* the caller's, handed back with the result */
+};
+
+/* `error` is NULL unless the command was rejected, expired or failed. */
+typedef void command_result_fn(void *context, void *ticket, enum command_status status,
+                               const char *error);
+
+#endif

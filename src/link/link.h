@@ -1,0 +1,108 @@
+/* A link: one configured relation to a PLC, kept alive through the connections that come and go. */
+#ifndef PLCBRIDGE_LINK_LINK_H
+#define PLCBRIDGE_LINK_LINK_H
+
+#include "base/resolver.h"
+#include "link/command.h"
+#include "link/diagnostics.h"
+#include "link/settings.h"
+#include "link/statistics.h"
+
+enum link_state {
+    LINK_DISABLED,
+    LINK_WAITING,
+    LINK_CONNECTING,
+    LINK_LISTENING,
+    LINK_HANDSHAKE,
+    LINK_CONNECTED,
+};
+
+struct link_record {
+    struct bytes data;
+    struct instant received;
+    const struct address *sender; /* UDP; otherwise NULL */
+    bool awaits_confirm;          /* the PLC gets its ack only after link_confirm() */
+};
+
+/* All are required. Arguments last for the call only. From within one, only link_faults() and the
+ * functions that take a const link may be used. */
+struct link_events {
+    void (*record)(void *context, const struct link_record *record);
+    /* The state, the peer or what link_describe() appends has changed. */
+    void (*status)(void *context);
+    diagnostics_changed_fn *diagnostic;
+    command_result_fn *result;
+    void (*peer_time)(void *context, const char *local_time, int64_t offset_ms);
+    void *context;
+};
+
+enum link_traffic {
+    TRAFFIC_IN,
+    TRAFFIC_OUT,
+    TRAFFIC_RECORD_IN,
+    TRAFFIC_RECORD_OUT,
+    TRAFFIC_DISCARD
+};
+
+typedef void link_tap_fn(void *context, enum link_traffic traffic, struct bytes bytes);
+
+/* What all links share: the loop, listening ports and the buffer for reading. */
+struct hub;
+struct link;
+
+struct hub *hub_create(struct ev_loop *loop, struct resolver *resolver);
+
+/* Its links must have been destroyed. */
+void hub_destroy(struct hub *hub);
+
+/* Stops or resumes reading on every link, so that the PLCs have to wait. */
+void hub_block(struct hub *hub, bool blocked);
+
+/* `settings` outlasts the link. Nothing happens, and no event comes, before link_start(). */
+struct link *link_create(struct hub *hub, const struct link_settings *settings,
+                         struct link_events events);
+void link_start(struct link *link);
+
+/* Hands over the records that have already arrived, closes in good order and gives every command
+ * its result. The link is disabled afterwards. */
+void link_stop(struct link *link);
+
+/* The link must be stopped, or never started. */
+void link_destroy(struct link *link);
+
+/* Every record so far is safe. */
+void link_confirm(struct link *link);
+
+/* The result comes exactly once, perhaps before this returns. */
+void link_send(struct link *link, const struct command *command);
+
+/* The inputs of the LCom block. Disabling closes the connection and clears the diagnostics. */
+void link_enable(struct link *link, bool enabled);
+/* Stops or resumes user data in both directions, and keeps the connection. */
+void link_communicate(struct link *link, bool on);
+/* A falling and a rising edge of `enable`: clears the diagnostics, and connects afresh. */
+void link_reset(struct link *link);
+
+/* For faults that only the user of the records can see. */
+struct fault_sink link_faults(struct link *link);
+
+/* NULL removes the tap. */
+void link_set_tap(struct link *link, link_tap_fn *tap, void *context);
+
+struct link_status {
+    enum link_state state;
+    int64_t since_wall_ms;
+    const struct address *peer; /* NULL without a partner */
+    bool communicating;
+};
+
+struct link_status link_status(const struct link *link);
+const char *link_state_name(enum link_state state);
+
+/* Appends what the protocol agreed, as members of an open JSON object. */
+void link_describe(const struct link *link, struct buffer *json);
+
+const struct diagnostics *link_diagnostics(const struct link *link);
+const struct statistics *link_statistics(const struct link *link);
+
+#endif

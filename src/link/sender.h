@@ -1,0 +1,53 @@
+/* A link's queue of commands and its send mode. It is given the time and does no I/O. The link
+ * calls sender_run() after anything that may let it go on, and at sender_deadline_ms(). */
+#ifndef PLCBRIDGE_LINK_SENDER_H
+#define PLCBRIDGE_LINK_SENDER_H
+
+#include "base/clock.h"
+#include "base/fault.h"
+#include "link/command.h"
+#include "link/settings.h"
+
+/* None of these enters the sender again. */
+struct sender_port {
+    void *context;
+    struct fault_sink faults;
+    command_result_fn *result;
+    /* The protocol's check of a record, which knows more once there is a connection. */
+    bool (*check)(void *context, struct bytes record, struct buffer *error);
+    /* Whether write() may be called now. Several records can be under way. */
+    bool (*ready)(void *context);
+    /* sender_delivered() follows for each record, in order, unless sender_disconnected() does. */
+    void (*write)(void *context, struct bytes record);
+    /* A written record is overdue: reset the connection, so that it cannot arrive late.
+     * sender_disconnected() follows. */
+    void (*abort)(void *context);
+};
+
+struct sender;
+
+/* `settings` outlasts it, and has a send mode. */
+struct sender *sender_create(const struct link_settings *settings, struct sender_port port);
+
+/* Gives every command that it still holds its result. */
+void sender_destroy(struct sender *sender);
+
+/* The result comes exactly once, perhaps before this returns. */
+void sender_submit(struct sender *sender, const struct command *command, int64_t now_ms);
+
+void sender_connected(struct sender *sender, int64_t now_ms);
+void sender_disconnected(struct sender *sender);
+
+/* The oldest record under way has arrived: COMMAND_SENT or COMMAND_ACKNOWLEDGED. */
+void sender_delivered(struct sender *sender, enum command_status status);
+
+/* What LCom aligned with the PLC. It holds until the connection ends. */
+void sender_agree(struct sender *sender, enum send_mode mode, int64_t cycle_ms, int64_t now_ms);
+
+/* Stops all sending, and rejects commands with `reason`, a string literal. NULL resumes it. */
+void sender_suspend(struct sender *sender, const char *reason, int64_t now_ms);
+
+void sender_run(struct sender *sender, int64_t now_ms);
+int64_t sender_deadline_ms(const struct sender *sender);
+
+#endif

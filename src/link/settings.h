@@ -1,0 +1,44 @@
+/* The validated settings of one link. A duration of 0 means off. */
+#ifndef PLCBRIDGE_LINK_SETTINGS_H
+#define PLCBRIDGE_LINK_SETTINGS_H
+
+#include "base/address.h"
+#include "protocol/settings.h"
+#include "record/kind.h"
+
+struct allow_list {
+    bool any;
+    const struct network *networks;
+    size_t count;
+};
+
+struct watchdog_settings {
+    int64_t connect_ms;
+    int64_t partner_ms;
+    int64_t dead_peer_ms;
+    int64_t receive_ms;
+};
+
+/* The mode and the cycle are in the protocol's settings, since LCom tells them to its peer. */
+struct send_settings {
+    struct record_kinds kinds; /* none where only hex and text are sent */
+    int64_t max_age_ms;
+    int64_t timeout_ms;
+};
+
+/* A link has `connect` or `listen`; only a UDP link may have both. */
+struct link_settings {
+    const char *name;
+    bool enabled;
+    struct endpoint connect;
+    struct address listen;
+    struct address bind;
+    struct allow_list allow; /* UDP without `listen` hears only the host that it sends to */
+    int64_t reconnect_min_ms;
+    int64_t reconnect_max_ms;
+    struct watchdog_settings watchdog;
+    struct protocol_settings protocol;
+    struct send_settings send;
+};
+
+#endif

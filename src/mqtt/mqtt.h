@@ -1,0 +1,91 @@
+/* The broker connection, on the event loop. It connects and reconnects by itself, and delivers the
+ * outbox in order, once in each turn of the loop. */
+#ifndef PLCBRIDGE_MQTT_MQTT_H
+#define PLCBRIDGE_MQTT_MQTT_H
+
+#include "base/resolver.h"
+#include "outbox/outbox.h"
+
+enum mqtt_version {
+    MQTT_VERSION_AUTO,
+    MQTT_VERSION_5,
+    MQTT_VERSION_311
+};
+
+struct mqtt_tls_settings {
+    bool enabled;
+    const char *ca_file; /* NULL: the system's CAs */
+    const char *cert_file;
+    const char *key_file;
+    bool verify_name; /* true unless the user turns it off */
+};
+
+struct mqtt_settings {
+    struct endpoint broker;
+    enum mqtt_version version;
+    const char *client_id;
+    const char *username; /* or NULL */
+    const char *password; /* or NULL */
+    struct mqtt_tls_settings tls;
+    int64_t keepalive_ms;
+    struct message will; /* also published before a clean stop, which suppresses the will */
+};
+
+/* It lasts for the callback only. */
+struct mqtt_incoming {
+    const char *topic;
+    struct bytes payload;
+    bool retained;              /* replayed by the broker, or (MQTT 5) published with that flag */
+    const char *response_topic; /* or NULL */
+    struct bytes correlation;
+};
+
+/* These are called from the loop, outside libmosquitto, and may call any function here but
+ * mqtt_destroy(). */
+struct mqtt_events {
+    /* The broker has accepted a new connection: time to publish all state afresh. */
+    void (*connected)(void *context);
+    void (*message)(void *context, const struct mqtt_incoming *message);
+    /* mqtt_stop() has finished. */
+    void (*stopped)(void *context);
+    void *context;
+};
+
+struct mqtt_stats {
+    bool connected;
+    const char *version; /* "5" or "3.1.1"; NULL while not connected */
+    uint64_t connects;
+    uint64_t published; /* outbox messages that the broker took */
+    uint64_t refused;
+    uint64_t in_flight;
+};
+
+struct mqtt;
+
+/* Copies the settings. Its work in each turn is an ev_prepare watcher of the default priority. */
+struct mqtt *mqtt_create(struct ev_loop *loop, struct resolver *resolver, struct outbox *outbox,
+                         const struct mqtt_settings *settings, struct mqtt_events events,
+                         struct fault_sink faults);
+void mqtt_destroy(struct mqtt *mqtt);
+
+/* After a reload. Reconnects cleanly if the settings or the content of the TLS files have changed,
+ * and in any case tries refused messages again. */
+void mqtt_configure(struct mqtt *mqtt, const struct mqtt_settings *settings);
+
+/* Publishes current state, which never waits behind the outbox. It is dropped while there is no
+ * connection, and a slow broker may get only the newest message of a topic. */
+void mqtt_publish_state(struct mqtt *mqtt, const struct message *message);
+
+/* Subscriptions are renewed with each connection, on a clean session. */
+void mqtt_subscribe(struct mqtt *mqtt, const char *topic);
+void mqtt_unsubscribe(struct mqtt *mqtt, const char *topic);
+
+/* Delivers what it can until `until_ms`, publishes the will's message and disconnects. */
+void mqtt_stop(struct mqtt *mqtt, int64_t until_ms);
+
+struct mqtt_stats mqtt_stats(const struct mqtt *mqtt);
+
+/* Loads the files as a connection would. If that fails, the reason is appended to `error`. */
+bool mqtt_check_tls(const struct mqtt_tls_settings *settings, struct buffer *error);
+
+#endif

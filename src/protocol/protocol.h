@@ -1,0 +1,120 @@
+/* The one table of functions behind which every protocol lives. A session is the state of one
+ * connection. It is given bytes and the time, answers through its host, and does no I/O.
+ *
+ * Neither side calls back into the other: a host function never enters the session, and the
+ * session is freed only after the function that asked for the close has returned. */
+#ifndef PLCBRIDGE_PROTOCOL_PROTOCOL_H
+#define PLCBRIDGE_PROTOCOL_PROTOCOL_H
+
+#include "base/clock.h"
+#include "base/fault.h"
+#include "protocol/settings.h"
+
+/* Figures that only a protocol can know. They outlast its connections. A time of 0 is never. */
+struct protocol_counters {
+    uint64_t ack_timeouts;
+    bool has_record_number;
+    uint8_t last_record_number;
+    int64_t last_time_sync_wall_ms;
+    int64_t last_sender_config_wall_ms;
+    int64_t last_receiver_config_wall_ms;
+};
+
+/* Bytes passed to the host last for the call only. */
+struct protocol_host {
+    void *context;
+    struct fault_sink faults;
+    struct protocol_counters *counters;
+
+    /* Sends these bytes with one system call, behind any that still wait. */
+    void (*write)(void *context, struct bytes telegram);
+    /* The handshake is complete. Called once, before any record. */
+    void (*established)(void *context);
+    void (*record)(void *context, struct bytes record);
+    /* These received bytes are part of no record. */
+    void (*discard)(void *context, struct bytes bytes);
+    /* A keep-alive came: it feeds the receive watchdog as a record does. */
+    void (*alive)(void *context);
+    /* Ends the connection; the session ignores all further input. `why` is raised. It is NULL
+     * where the peer has announced the close, which is no fault. */
+    void (*close)(void *context, const struct fault *why);
+    /* What describe() appends has changed. */
+    void (*changed)(void *context);
+
+    /* The peer has acknowledged the whole record given to send(). */
+    void (*acknowledged)(void *context);
+    /* Parameters were aligned with the peer: send like this from now on. */
+    void (*send_agreed)(void *context, enum send_mode mode, int64_t cycle_ms);
+    /* The peer's way of sending has changed, so the longest receive cycle starts afresh. */
+    void (*receive_agreed)(void *context);
+    /* The peer told its local time, as text without a zone, and how far that is ahead of ours. */
+    void (*peer_time)(void *context, const char *local_time, int64_t offset_ms);
+};
+
+enum greeting_verdict {
+    GREETING_INCOMPLETE,
+    GREETING_MATCHES,
+    GREETING_DIFFERS
+};
+
+/* A greeting is never incomplete at this size. */
+enum {
+    GREETING_MAX_SIZE = 512
+};
+
+struct protocol {
+    const char *name;
+    /* Each call of receive() is one datagram, and so is each write. */
+    bool datagrams;
+    /* Records are acknowledged by the peer's program, and not only by its TCP stack. */
+    bool acknowledges;
+    /* The peer copes badly with a reset, so one is sent only to revoke undelivered data. */
+    bool dislikes_reset;
+
+    /* `settings` and `host` outlast the session. It may call the host from here. */
+    void *(*open)(const struct protocol_settings *settings, const struct protocol_host *host,
+                  bool dialled, struct instant now);
+    /* Discards, through the host, the part of a record that it still holds. */
+    void (*free)(void *session);
+    void (*receive)(void *session, struct bytes input, struct instant now);
+
+    /* Whether this record can be sent. If not, the reason is appended to `error`. `session` is
+     * NULL while there is no connection. */
+    bool (*check)(const struct protocol_settings *settings, const void *session,
+                  struct bytes record, struct buffer *error);
+    /* Takes a record that passed check(), once the session is established and ready. */
+    void (*send)(void *session, struct bytes record, struct instant now);
+
+    /* The rest may be NULL. */
+
+    /* Whether send() may be called now. */
+    bool (*ready)(const void *session);
+    /* When tick() is next due, on the monotonic clock; asked after every other call. */
+    int64_t (*deadline_ms)(const void *session);
+    void (*tick)(void *session, struct instant now);
+    /* Every record passed to the host so far is safe, and may be acknowledged. */
+    void (*confirm)(void *session, struct instant now);
+    /* The link is not reading, so the silence up to now is not the peer's fault. */
+    void (*excuse)(void *session, struct instant now);
+    /* Starts or stops the exchange of user data. Without it the link stops reading instead. */
+    void (*communicate)(void *session, bool on, struct instant now);
+    /* The link is about to close on purpose: the last chance to write. */
+    void (*leave)(void *session);
+    /* The peer closed or reset the connection, or let the handshake time out. Returns true, with
+     * `why` filled in, if the protocol knows a likelier cause than the link does. */
+    bool (*explain_loss)(const void *session, struct fault *why);
+    /* Appends members to the link's open status object: what was agreed with the peer. */
+    void (*describe)(const void *session, struct buffer *json);
+
+    /* For a protocol whose caller says first which link it wants. The listener collects the first
+     * bytes until they match a link, whose session then receives them. */
+    enum greeting_verdict (*match_greeting)(const struct protocol_settings *settings,
+                                            struct bytes greeting);
+    /* The greeting matched no link: appends the answer, if any, and says why this link differs. */
+    void (*refuse_greeting)(const struct protocol_settings *settings, struct bytes greeting,
+                            struct buffer *answer, struct fault *why);
+};
+
+const struct protocol *protocol_find(enum protocol_id id);
+
+#endif

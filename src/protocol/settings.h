@@ -1,0 +1,105 @@
+/* What the protocols need to know of a link. A duration of 0 means off. */
+#ifndef PLCBRIDGE_PROTOCOL_SETTINGS_H
+#define PLCBRIDGE_PROTOCOL_SETTINGS_H
+
+#include "base/buffer.h"
+
+enum protocol_id {
+    PROTOCOL_TCP,
+    PROTOCOL_UDP,
+    PROTOCOL_ISO,
+    PROTOCOL_LCOM,
+    PROTOCOL_SCHNEIDER
+};
+
+/* The values are LCom's on the wire. */
+enum send_mode {
+    SEND_NONE = 0,
+    SEND_CYCLIC = 1,
+    SEND_ON_CHANGE = 2,
+    SEND_ONCE = 3
+};
+
+enum framing_type {
+    FRAMING_FIXED,
+    FRAMING_S7_STRING,
+    FRAMING_LENGTH_PREFIX,
+    FRAMING_DELIMITER,
+    FRAMING_STREAM,
+};
+
+enum {
+    FRAMING_MAX_MARK = 16,
+    FRAMING_MAX_HEADER = 256
+};
+
+struct framing_settings {
+    enum framing_type type;
+    size_t length; /* fixed; 0 on a link that only sends, whose input is discarded */
+    struct bytes start;
+    struct bytes end;
+    size_t max_length; /* s7_string: the capacity byte when sending */
+    size_t length_offset;
+    size_t length_size; /* 1 to 4 */
+    size_t header_size; /* at least length_offset + length_size */
+    bool little_endian;
+    bool length_includes_header;
+    bool keep_header;
+};
+
+enum {
+    ISO_MAX_TSAP = 32
+};
+
+struct iso_settings {
+    struct bytes local_tsap;
+    struct bytes remote_tsap; /* empty: any, when listening */
+    size_t tpdu_size;         /* a power of two, from 128 to 8192 */
+};
+
+enum lcom_version {
+    LCOM_AUTO = 0,
+    LCOM_V1 = 1,
+    LCOM_V2 = 2
+};
+enum lcom_time_mode {
+    LCOM_TIME_OFF = 0,
+    LCOM_TIME_CYCLIC = 1,
+    LCOM_TIME_DAILY = 2
+};
+
+struct lcom_settings {
+    enum lcom_version version;
+    int64_t life_sign_ms;
+    int64_t ack_timeout_ms;
+    size_t window;
+    bool little_endian;
+    bool acknowledge_on_receipt;
+    enum send_mode request_mode; /* SEND_NONE: no request */
+    int64_t request_cycle_ms;
+    enum lcom_time_mode time_mode;
+    int64_t time_interval_ms;
+    int64_t time_at_ms; /* after local midnight */
+    bool time_accept;
+};
+
+struct schneider_settings {
+    uint8_t eom; /* 0: none */
+    int64_t keepalive_ms;
+};
+
+struct protocol_settings {
+    enum protocol_id id;
+    size_t max_record;
+    enum send_mode send_mode; /* SEND_NONE on a link without `send` */
+    int64_t send_cycle_ms;
+    size_t send_size;    /* of the largest layout that is sent; 0 if there is none */
+    size_t receive_size; /* of the largest layout that is received; 0 if there is none */
+    bool plays_plc;      /* for the simulator: behave as the controller does */
+    struct framing_settings framing;
+    struct iso_settings iso;
+    struct lcom_settings lcom;
+    struct schneider_settings schneider;
+};
+
+#endif

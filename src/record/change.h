@@ -1,0 +1,17 @@
+/* Whether values have changed. Padding, leftovers behind a string's length, one invalid value
+ * after another and moves within a deadband are no change. Records must hold at least
+ * layout_min_size() bytes. */
+#ifndef PLCBRIDGE_RECORD_CHANGE_H
+#define PLCBRIDGE_RECORD_CHANGE_H
+
+#include "record/layout.h"
+
+bool change_in_record(const struct layout *layout, struct bytes reported, struct bytes record);
+bool change_in_field(const struct layout *layout, size_t field, struct bytes reported,
+                     struct bytes record);
+
+/* Copies one field into `reported`, and leaves the bits around it alone. */
+void change_note_field(const struct layout *layout, size_t field, uint8_t *reported,
+                       struct bytes record);
+
+#endif

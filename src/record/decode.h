@@ -1,0 +1,16 @@
+/* From a record's bytes to JSON. A record must hold at least layout_min_size() bytes. */
+#ifndef PLCBRIDGE_RECORD_DECODE_H
+#define PLCBRIDGE_RECORD_DECODE_H
+
+#include "record/layout.h"
+
+/* Appends the `values` object to `out`. The paths of fields that hold no valid value are appended
+ * to `invalid` as JSON strings with commas between them. */
+void decode_values(const struct layout *layout, struct bytes record, struct buffer *out,
+                   struct buffer *invalid);
+
+/* Appends one field's value; null if it holds none. */
+void decode_field(const struct layout *layout, size_t field, struct bytes record,
+                  struct buffer *out);
+
+#endif

@@ -1,0 +1,23 @@
+/* The kinds of record on one link. A plain `layout:` is one kind without a name or a match. */
+#ifndef PLCBRIDGE_RECORD_KIND_H
+#define PLCBRIDGE_RECORD_KIND_H
+
+#include "record/layout.h"
+
+struct record_kind {
+    const char *name;      /* or NULL */
+    struct layout *layout; /* NULL where the kind is published as hex, text or raw bytes */
+    size_t match_length;   /* 0: any */
+    size_t match_offset;
+    struct bytes match_bytes; /* empty: any */
+};
+
+struct record_kinds {
+    const struct record_kind *items;
+    size_t count;
+};
+
+/* The first kind that matches, or NULL. */
+const struct record_kind *kind_match(struct record_kinds kinds, struct bytes record);
+
+#endif

@@ -1,0 +1,38 @@
+/* How one link appears on MQTT. A duration of 0 means off. */
+#ifndef PLCBRIDGE_TOPICS_SETTINGS_H
+#define PLCBRIDGE_TOPICS_SETTINGS_H
+
+#include "link/settings.h"
+
+enum record_format {
+    FORMAT_VALUES,
+    FORMAT_HEX,
+    FORMAT_TEXT,
+    FORMAT_RAW
+};
+
+struct receive_settings {
+    struct record_kinds kinds; /* none without a layout */
+    enum record_format format;
+    bool on_change;
+    int64_t heartbeat_ms;
+    bool retain;
+    bool field_topics;
+    size_t batch_max_records; /* 0: no batches */
+    int64_t batch_max_delay_ms;
+};
+
+/* A channel is a link together with its topics. */
+struct channel_settings {
+    struct link_settings link;
+    struct receive_settings receive;
+    bool control;
+    const char *charset; /* of `text`, in both directions; NULL: windows-1252 */
+};
+
+struct topics_settings {
+    const char *prefix;
+    uint8_t qos;
+};
+
+#endif
