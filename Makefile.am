@@ -13,6 +13,7 @@ libplcbridge_a_SHORTNAME = lib
 libplcbridge_a_SOURCES =
 
 unit_tests =
+unit_helpers = tests/unit/unit.c tests/unit/unit.h
 EXTRA_DIST = LICENSE
 
 include src/base/local.am
@@ -30,7 +31,7 @@ include src/cli/local.am
 
 if HAVE_CHECK
 check_LIBRARIES = libunit.a
-libunit_a_SOURCES = tests/unit/unit.c tests/unit/unit.h
+libunit_a_SOURCES = $(unit_helpers)
 check_PROGRAMS = $(unit_tests)
 TESTS = $(unit_tests)
 LDADD = libunit.a libplcbridge.a $(DEPS_LIBS) $(CHECK_LIBS)
