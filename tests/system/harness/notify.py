@@ -1,0 +1,45 @@
+"""systemd's end of sd_notify()."""
+
+import socket
+import struct
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+UCRED = struct.Struct("iII")
+
+
+@dataclass
+class Notification:
+    fields: dict[str, str]  # {"READY": "1", "STATUS": "..."}
+    pid: int
+    received_s: float  # time.monotonic()
+
+
+class NotifySocket:
+    """A thread reads it, because a sender blocks once a few datagrams are queued."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.received: list[Notification] = []
+        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_PASSCRED, 1)
+        self._socket.bind(str(path))
+        path.chmod(0o666)
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def _read(self) -> None:
+        while True:
+            data, ancillary, _, _ = self._socket.recvmsg(65536, socket.CMSG_SPACE(UCRED.size))
+            if not data:
+                return
+            lines = (line.partition("=") for line in data.decode().splitlines())
+            self.received.append(Notification({name: value for name, _, value in lines},
+                                              UCRED.unpack(ancillary[0][2])[0], time.monotonic()))
+
+    def close(self) -> None:
+        self._socket.shutdown(socket.SHUT_RD)
+        self._reader.join()
+        self._socket.close()

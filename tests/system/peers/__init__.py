@@ -1,0 +1,1 @@
+"""The PLC's side of each protocol, written apart from the C code."""
