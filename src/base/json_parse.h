@@ -23,9 +23,18 @@ struct json_node {
     size_t child_count;
 };
 
+enum {
+    JSON_PARSE_MAX_DEPTH = 256
+};
+
 /* Returns NULL, with the reason appended to `error`, for anything but one RFC 8259 value in UTF-8
- * whose objects repeat no key. */
+ * whose objects repeat no key and have no NUL in one. */
 const struct json_node *json_parse(struct arena *arena, struct bytes text, struct buffer *error);
+
+/* For text from the network: it also refuses more than `max_values` values, arrays and objects,
+ * each of which takes up to a kilobyte while it is read. */
+const struct json_node *json_parse_bounded(struct arena *arena, struct bytes text,
+                                           size_t max_values, struct buffer *error);
 
 /* NULL if `object` is no object, or lacks the key. */
 const struct json_node *json_find(const struct json_node *object, const char *key);
