@@ -24,6 +24,12 @@ struct sender_port {
     void (*abort)(void *context);
 };
 
+/* The bounds of the queue. One command is always let in, whatever its size. */
+enum {
+    SENDER_MAX_COMMANDS = 1024,
+    SENDER_MAX_BYTES = 4 * 1024 * 1024
+};
+
 struct sender;
 
 /* `settings` outlasts it, and has a send mode. */
