@@ -1,0 +1,24 @@
+#include "protocol/protocol.h"
+
+#include "base/alloc.h"
+#include "protocol/iso.h"
+#include "protocol/lcom/lcom.h"
+#include "protocol/schneider.h"
+#include "protocol/tcp.h"
+#include "protocol/udp.h"
+
+#include <assert.h>
+
+static const struct protocol *const protocols[] = {
+    [PROTOCOL_TCP] = &tcp_protocol,
+    [PROTOCOL_UDP] = &udp_protocol,
+    [PROTOCOL_ISO] = &iso_protocol,
+    [PROTOCOL_LCOM] = &lcom_protocol,
+    [PROTOCOL_SCHNEIDER] = &schneider_protocol,
+};
+
+const struct protocol *protocol_find(enum protocol_id id)
+{
+    assert(id < COUNT_OF(protocols));
+    return protocols[id];
+}
