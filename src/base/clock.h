@@ -22,6 +22,12 @@ static inline int64_t clock_earlier(int64_t a_ms, int64_t b_ms)
     return a_ms < b_ms ? a_ms : b_ms;
 }
 
+/* The end of a time limit, where a duration of 0 means none. */
+static inline int64_t clock_after(int64_t now_ms, int64_t duration_ms)
+{
+    return duration_ms > 0 ? now_ms + duration_ms : CLOCK_NEVER;
+}
+
 struct civil_date {
     int32_t year;
     uint8_t month; /* 1 to 12 */

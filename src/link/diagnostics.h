@@ -36,10 +36,13 @@ void diagnostics_destroy(struct diagnostics *ring);
 
 void diagnostics_raise(struct diagnostics *ring, const struct fault *fault, struct instant now);
 
-/* A fault that keeps coming back stays active until it has been away for five seconds, so that it
- * cannot flush the ring or flood the broker. */
+/* After 200 entries in quick succession a fault stays active until it has been away for five
+ * seconds, so that one that keeps coming back cannot flood the broker. */
 void diagnostics_clear(struct diagnostics *ring, enum fault_kind kind, struct instant now);
 void diagnostics_clear_rule(struct diagnostics *ring, enum fault_rule rule, struct instant now);
+
+/* Clears it once it has been away for `quiet_ms`, unless it is raised again before. */
+void diagnostics_expire(struct diagnostics *ring, enum fault_kind kind, int64_t quiet_ms);
 
 /* Clears every active entry at once. The history stays. */
 void diagnostics_reset(struct diagnostics *ring, struct instant now);

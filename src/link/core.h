@@ -1,0 +1,137 @@
+/* The inside of a link, for this folder alone. link.c supervises it, session.c joins it to its
+ * protocol and its sender, and a medium, TCP or UDP, finds its partner and carries its bytes.
+ *
+ * Callbacks from the session and the sender only note what happened. Every entry into a link
+ * starts with link_wake() and ends with link_settle(), which acts on those notes. So nothing is
+ * entered twice, or freed while it runs. */
+#ifndef PLCBRIDGE_LINK_CORE_H
+#define PLCBRIDGE_LINK_CORE_H
+
+#include "base/backoff.h"
+#include "base/deadline.h"
+#include "link/link.h"
+#include "link/port.h"
+
+struct hub {
+    struct ev_loop *loop;
+    struct resolver *resolver;
+    struct ports ports;
+    LIST_HEAD(, link) links;
+    bool blocked;
+};
+
+/* Why a connection is about to end. */
+enum ending {
+    ENDING_NONE,
+    ENDING_ON_PURPOSE, /* the link is disabled or stopped */
+    ENDING_ANNOUNCED,  /* by the peer, through its protocol */
+    ENDING_REFUSED,    /* the session takes no more input */
+    ENDING_GIVEN_UP,   /* it is broken, silent or replaced */
+    ENDING_REVOKED,    /* a command is overdue */
+};
+
+struct medium {
+    size_t link_size; /* of its own struct, which starts with a struct link */
+    /* Listens or dials: when the link is enabled, and after each pause. */
+    void (*begin)(struct link *link);
+    /* Acts on `ending`, and leaves the link listening or waiting. */
+    void (*disconnect)(struct link *link);
+    /* Hands over what has arrived, and lets go of everything. */
+    void (*halt)(struct link *link);
+    /* Notes what became of the connection and of written records. */
+    void (*poll)(struct link *link);
+    /* Whether a record may be written now. */
+    bool (*has_room)(const struct link *link);
+    void (*write)(struct link *link, struct bytes bytes);
+    /* Has the session send a record, and follows its delivery unless the protocol does. */
+    void (*send_record)(struct link *link, struct bytes record);
+};
+
+extern const struct medium medium_tcp;
+extern const struct medium medium_udp;
+
+struct link {
+    struct hub *hub;
+    const struct link_settings *settings;
+    const struct protocol *protocol;
+    const struct medium *medium;
+    struct link_events events;
+    link_tap_fn *tap;
+    void *tap_context;
+    LIST_ENTRY(link) others;
+
+    struct instant now; /* of the present entry */
+    enum link_state state;
+    int64_t since_wall_ms;
+    struct address peer;
+    bool communicating;
+    struct diagnostics *diagnostics;
+    struct statistics statistics;
+    struct log_limit state_log;
+    struct member member;
+
+    struct deadline deadline; /* the earliest of these four, and of its parts' */
+    int64_t retry_due_ms;
+    int64_t handshake_due_ms;
+    int64_t partner_due_ms;
+    int64_t receive_due_ms;
+    struct backoff backoff;
+    int64_t connected_ms;
+
+    void *session;
+    struct protocol_host host;
+    const struct address *datagram_sender; /* while a datagram is handed over */
+    struct sender *sender;                 /* NULL without `send` */
+    bool sender_connected;
+    size_t records_under_way;
+
+    /* Notes for link_settle(). */
+    enum ending ending;
+    size_t delivered;
+    enum send_mode agreed_mode; /* SEND_NONE: no news */
+    int64_t agreed_cycle_ms;
+};
+
+void link_wake(struct link *link);
+void link_settle(struct link *link);
+
+/* `peer` may be NULL. */
+void link_set_state(struct link *link, enum link_state state, const struct address *peer);
+void link_found_partner(struct link *link, struct address peer);
+
+/* Call it before the state changes. Does nothing unless the link is connected. */
+void link_lost_partner(struct link *link);
+
+/* Waits out the back-off, after which the medium begins again. */
+void link_retry_later(struct link *link);
+
+/* Joins the port, or raises why not and retries later. */
+bool link_join_port(struct link *link, const struct address *local, int type);
+
+/* Notes that the connection must end. The first reason stands; `why` is raised unless NULL. */
+void link_end(struct link *link, enum ending ending, const struct fault *why);
+
+/* Whether the link leaves what the PLC sends in the kernel for now. */
+bool link_is_deaf(const struct link *link);
+
+/* Feeds the watchdogs if it is our doing that the PLC is not heard. */
+void link_excuse_silence(struct link *link);
+
+void link_on_deadline(void *context);
+
+/* For struct member_events. */
+bool link_is_connected(void *context);
+void link_refused(void *context, const struct fault *why);
+
+/* Makes the host and, on a link with `send`, the sender. */
+void session_prepare(struct link *link);
+
+void session_open(struct link *link, bool dialled);
+void session_receive(struct link *link, struct bytes bytes);
+void session_discard(struct link *link, struct bytes bytes);
+void session_close(struct link *link);
+
+/* Tells the sender what has been noted for it. */
+void session_brief_sender(struct link *link);
+
+#endif

@@ -1,0 +1,262 @@
+/* What the users of a link can ask of it. */
+#include "base/alloc.h"
+#include "link/core.h"
+#include "link/sender.h"
+
+#include <assert.h>
+#include <stdlib.h>
+
+enum {
+    STATE_LOG_BURST = 12,
+    STATE_LOG_INTERVAL_MS = 30 * 60 * 1000
+};
+
+struct hub *hub_create(struct ev_loop *loop, struct resolver *resolver)
+{
+    struct hub *hub = alloc_zeroed(1, sizeof *hub);
+    hub->loop = loop;
+    hub->resolver = resolver;
+    hub->ports.loop = loop;
+    return hub;
+}
+
+void hub_destroy(struct hub *hub)
+{
+    assert(LIST_EMPTY(&hub->links));
+    free(hub);
+}
+
+void hub_block(struct hub *hub, bool blocked)
+{
+    if (hub->blocked == blocked)
+        return;
+    for (struct link *link = LIST_FIRST(&hub->links); link != NULL;
+         link = LIST_NEXT(link, others)) {
+        link_wake(link);
+        link_excuse_silence(link);
+    }
+    hub->blocked = blocked;
+    ports_pause(&hub->ports, blocked);
+    for (struct link *link = LIST_FIRST(&hub->links); link != NULL; link = LIST_NEXT(link, others))
+        link_settle(link);
+}
+
+static void cancel_watchdogs(struct link *link)
+{
+    link->retry_due_ms = CLOCK_NEVER;
+    link->handshake_due_ms = CLOCK_NEVER;
+    link->partner_due_ms = CLOCK_NEVER;
+    link->receive_due_ms = CLOCK_NEVER;
+}
+
+struct link *link_create(struct hub *hub, const struct link_settings *settings,
+                         struct link_events events)
+{
+    const struct protocol *protocol = protocol_find(settings->protocol.id);
+    const struct medium *medium = protocol->datagrams ? &medium_udp : &medium_tcp;
+    struct link *link = alloc_zeroed(1, medium->link_size);
+    *link = (struct link){
+        .hub = hub,
+        .settings = settings,
+        .protocol = protocol,
+        .medium = medium,
+        .events = events,
+        .state = LINK_DISABLED,
+        .since_wall_ms = clock_wall_ms(),
+        .communicating = true,
+        .diagnostics = diagnostics_create(settings->name, events.diagnostic, events.context),
+        .state_log = {.burst = STATE_LOG_BURST, .interval_ms = STATE_LOG_INTERVAL_MS},
+        .member = {.settings = settings, .allow = settings->allow, .context = link},
+        .backoff = {.min_ms = settings->reconnect_min_ms,
+                    .max_ms = settings->reconnect_max_ms,
+                    .random = {random_seed()}},
+    };
+    cancel_watchdogs(link);
+    deadline_init(&link->deadline, hub->loop, link_on_deadline, link);
+    session_prepare(link);
+    LIST_INSERT_HEAD(&hub->links, link, others);
+    return link;
+}
+
+void link_destroy(struct link *link)
+{
+    assert(link->state == LINK_DISABLED);
+    if (link->sender != NULL)
+        sender_destroy(link->sender);
+    deadline_stop(&link->deadline);
+    diagnostics_destroy(link->diagnostics);
+    LIST_REMOVE(link, others);
+    free(link);
+}
+
+static void suspend_sending(struct link *link, const char *reason)
+{
+    if (link->sender != NULL)
+        sender_suspend(link->sender, reason, link->now.mono_ms);
+}
+
+static void follow_communicate(struct link *link)
+{
+    suspend_sending(link, link->communicating
+                              ? NULL
+                              : "communication is switched off; send {\"communicate\": true} to "
+                                "the link's control topic");
+}
+
+static void switch_on(struct link *link)
+{
+    follow_communicate(link);
+    backoff_reset(&link->backoff);
+    link->partner_due_ms = clock_after(link->now.mono_ms, link->settings->watchdog.partner_ms);
+    link->medium->begin(link);
+}
+
+static void switch_off(struct link *link, const char *reason)
+{
+    /* First, so that no waiting command goes out on a connection that is about to close. */
+    suspend_sending(link, reason);
+    if (link->state == LINK_DISABLED)
+        return;
+    link->medium->halt(link);
+    cancel_watchdogs(link);
+    link_set_state(link, LINK_DISABLED, NULL);
+}
+
+void link_start(struct link *link)
+{
+    link_enable(link, link->settings->enabled);
+}
+
+void link_stop(struct link *link)
+{
+    link_wake(link);
+    switch_off(link, "the link was stopped, by a reload or the end of the gateway");
+    link_settle(link);
+}
+
+void link_enable(struct link *link, bool enabled)
+{
+    link_wake(link);
+    if (!enabled) {
+        switch_off(link, "the link is disabled");
+        diagnostics_reset(link->diagnostics, link->now);
+    } else if (link->state == LINK_DISABLED) {
+        switch_on(link);
+    }
+    link_settle(link);
+}
+
+void link_reset(struct link *link)
+{
+    link_wake(link);
+    const bool was_enabled = link->state != LINK_DISABLED;
+    if (was_enabled)
+        switch_off(link, "the link was reset");
+    diagnostics_reset(link->diagnostics, link->now);
+    if (was_enabled)
+        switch_on(link);
+    link_settle(link);
+}
+
+void link_communicate(struct link *link, bool on)
+{
+    if (link->communicating == on)
+        return;
+    link_wake(link);
+    link_excuse_silence(link);
+    link->communicating = on;
+    statistics_note_gap(&link->statistics);
+    if (link->state != LINK_DISABLED)
+        follow_communicate(link);
+    if (link->session != NULL && link->protocol->communicate != NULL)
+        link->protocol->communicate(link->session, on, link->now);
+    link->events.status(link->events.context);
+    link_settle(link);
+}
+
+void link_confirm(struct link *link)
+{
+    if (link->session == NULL || link->protocol->confirm == NULL)
+        return;
+    link_wake(link);
+    link->protocol->confirm(link->session, link->now);
+    link_settle(link);
+}
+
+void link_send(struct link *link, const struct command *command)
+{
+    assert(link->sender != NULL);
+    link_wake(link);
+    sender_submit(link->sender, command, link->now.mono_ms);
+    link_settle(link);
+}
+
+/* These may be called outside an entry into the link, so they see to the ring's timer. */
+static void arm_for_diagnostics(struct link *link)
+{
+    deadline_set(&link->deadline,
+                 clock_earlier(link->deadline.due_ms, diagnostics_deadline_ms(link->diagnostics)));
+}
+
+static void raise_fault(void *context, const struct fault *fault)
+{
+    struct link *link = context;
+    diagnostics_raise(link->diagnostics, fault, clock_now());
+    arm_for_diagnostics(link);
+}
+
+static void clear_fault(void *context, enum fault_kind kind)
+{
+    struct link *link = context;
+    if (!diagnostics_is_active(link->diagnostics, kind))
+        return;
+    diagnostics_clear(link->diagnostics, kind, clock_now());
+    arm_for_diagnostics(link);
+}
+
+struct fault_sink link_faults(struct link *link)
+{
+    return (struct fault_sink){raise_fault, clear_fault, link};
+}
+
+void link_set_tap(struct link *link, link_tap_fn *tap, void *context)
+{
+    link->tap = tap;
+    link->tap_context = context;
+}
+
+struct link_status link_status(const struct link *link)
+{
+    return (struct link_status){
+        .state = link->state,
+        .since_wall_ms = link->since_wall_ms,
+        .peer = address_is_set(&link->peer) ? &link->peer : NULL,
+        .communicating = link->communicating,
+    };
+}
+
+const char *link_state_name(enum link_state state)
+{
+    static const char *const names[] = {
+        [LINK_DISABLED] = "disabled",     [LINK_WAITING] = "waiting",
+        [LINK_CONNECTING] = "connecting", [LINK_LISTENING] = "listening",
+        [LINK_HANDSHAKE] = "handshake",   [LINK_CONNECTED] = "connected",
+    };
+    return names[state];
+}
+
+void link_describe(const struct link *link, struct buffer *json)
+{
+    if (link->session != NULL && link->protocol->describe != NULL)
+        link->protocol->describe(link->session, json);
+}
+
+const struct diagnostics *link_diagnostics(const struct link *link)
+{
+    return link->diagnostics;
+}
+
+const struct statistics *link_statistics(const struct link *link)
+{
+    return &link->statistics;
+}

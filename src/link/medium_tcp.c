@@ -1,0 +1,267 @@
+/* A link's TCP connections: dialling, taking callers, and ending each in the right way. */
+#include "link/core.h"
+#include "link/dialer.h"
+#include "link/stream.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+/* Beyond a whole record with its framing: acknowledgements that a peer does not read. */
+enum {
+    WAITING_MARGIN = 256 * 1024
+};
+
+struct tcp_link {
+    struct link link;
+    struct dialer *dialer;
+    int64_t dial_until_ms;
+    struct stream *stream;
+    bool sent_user_data;
+};
+
+static struct tcp_link *tcp_of(struct link *link)
+{
+    return (struct tcp_link *)link;
+}
+
+static void on_received(void *context, struct bytes bytes)
+{
+    link_wake(context);
+    session_receive(context, bytes);
+}
+
+static void on_wake(void *context)
+{
+    link_wake(context);
+    link_settle(context);
+}
+
+static void adopt(struct link *link, int fd, const struct address *peer, bool dialled)
+{
+    struct tcp_link *tcp = tcp_of(link);
+    const struct link_settings *settings = link->settings;
+    const struct stream_options options = {
+        .dead_peer_ms = settings->watchdog.dead_peer_ms,
+        .max_waiting = 2 * settings->protocol.max_record + WAITING_MARGIN,
+    };
+    tcp->stream = stream_open(link->hub->loop, fd, options,
+                              (struct stream_events){on_received, on_wake, link});
+    tcp->sent_user_data = false;
+    link->peer = *peer;
+    link->handshake_due_ms = dialled
+                                 ? tcp->dial_until_ms
+                                 : clock_after(link->now.mono_ms, settings->watchdog.connect_ms);
+    session_open(link, dialled);
+    /* A protocol without a handshake has connected already. */
+    if (link->state != LINK_CONNECTED)
+        link_set_state(link, LINK_HANDSHAKE, peer);
+}
+
+static struct fault explain_loss(const struct tcp_link *tcp)
+{
+    const struct link *link = &tcp->link;
+    const enum stream_health health = stream_health(tcp->stream);
+    const int error = stream_error(tcp->stream);
+    const struct address_text peer = address_format_host(&link->peer);
+    const bool peer_ended_it = error == 0 || error == ECONNRESET || error == EPIPE;
+    struct fault why;
+    if (peer_ended_it && link->protocol->explain_loss != NULL &&
+        link->protocol->explain_loss(link->session, &why))
+        return why;
+
+    if (peer_ended_it)
+        why = fault_make(FAULT_RECEIVE,
+                         "%s %s the connection. The PLC may have gone to STOP, been given a new "
+                         "program, or closed it from its own",
+                         peer.text, health == STREAM_CLOSED_BY_PEER ? "closed" : "reset");
+    else if (error == ENOBUFS)
+        why = fault_make(FAULT_SEND,
+                         "%s does not read what it is sent. Check that its program calls its "
+                         "receive block",
+                         peer.text);
+    else
+        why =
+            fault_make(health == STREAM_WRITE_FAILED && link->records_under_way > 0 ? FAULT_SEND
+                                                                                    : FAULT_RECEIVE,
+                       "lost the connection to %s: %s. Check the cable, the switches and the "
+                       "PLC's power",
+                       peer.text, strerror(error));
+    why.error_number = error;
+    return why;
+}
+
+static void poll_stream(struct link *link)
+{
+    struct tcp_link *tcp = tcp_of(link);
+    if (tcp->stream == NULL || link->ending != ENDING_NONE)
+        return;
+    link->delivered += stream_take_delivered(tcp->stream);
+    if (stream_health(tcp->stream) == STREAM_OPEN) {
+        stream_set_reading(tcp->stream, !link_is_deaf(link));
+        return;
+    }
+    /* A write can fail while the peer's last records, or its close notice, are still unread. */
+    stream_drain(tcp->stream);
+    if (link->ending == ENDING_NONE) {
+        const struct fault why = explain_loss(tcp);
+        link_end(link, ENDING_GIVEN_UP, &why);
+    }
+}
+
+/* A reset takes back whatever the kernel has not delivered, so that no command arrives late. */
+static bool needs_reset(const struct tcp_link *tcp)
+{
+    const struct link *link = &tcp->link;
+    const bool orderly = link->ending == ENDING_ON_PURPOSE || link->ending == ENDING_ANNOUNCED;
+    return link->records_under_way > 0 ||
+           (tcp->sent_user_data && !orderly && !link->protocol->dislikes_reset);
+}
+
+static void close_stream(struct link *link)
+{
+    struct tcp_link *tcp = tcp_of(link);
+    /* Where the PLC waits for an ack that we will not send, it knows to send the record again. */
+    if (!link->protocol->acknowledges || link->ending != ENDING_ON_PURPOSE)
+        stream_drain(tcp->stream);
+    if (link->ending == ENDING_ON_PURPOSE && link->protocol->leave != NULL)
+        link->protocol->leave(link->session);
+    if (link->ending != ENDING_REVOKED)
+        link->delivered += stream_take_delivered(tcp->stream);
+    session_brief_sender(link);
+    session_close(link);
+
+    const int error = stream_close(tcp->stream, needs_reset(tcp));
+    tcp->stream = NULL;
+    if (error != 0)
+        fault_report(&link->host.faults, FAULT_CLOSE, error,
+                     "closing the connection failed: %s. The link carries on", strerror(error));
+    link_lost_partner(link);
+    link->ending = ENDING_NONE;
+    link->handshake_due_ms = CLOCK_NEVER;
+}
+
+static void disconnect(struct link *link)
+{
+    close_stream(link);
+    if (link->member.port != NULL)
+        link_set_state(link, LINK_LISTENING, NULL);
+    else
+        link_retry_later(link);
+}
+
+static void on_caller(void *context, int fd, const struct address *peer, struct bytes greeting)
+{
+    struct link *link = context;
+    link_wake(link);
+    /* The partner may have closed in this same turn of the loop, unseen so far. */
+    if (link->state == LINK_CONNECTED && !address_same_host(peer, &link->peer)) {
+        stream_catch_up(tcp_of(link)->stream);
+        link_settle(link);
+    }
+    if (link->state == LINK_CONNECTED && !address_same_host(peer, &link->peer)) {
+        const struct fault why =
+            fault_make(FAULT_WRONG_PARTNER,
+                       "turned %s away, since %s is connected. Give each PLC a link of its own",
+                       address_format_host(peer).text, address_format_host(&link->peer).text);
+        (void)close(fd);
+        link_refused(link, &why);
+        return;
+    }
+    if (tcp_of(link)->stream != NULL) {
+        link_end(link, ENDING_GIVEN_UP, NULL);
+        disconnect(link);
+    }
+    adopt(link, fd, peer, false);
+    if (greeting.size > 0)
+        session_receive(link, greeting);
+    link_settle(link);
+}
+
+static void on_accept_failed(void *context, const struct fault *why)
+{
+    const struct link *link = context;
+    if (why != NULL)
+        fault_raise(&link->host.faults, why);
+    else
+        fault_clear(&link->host.faults, FAULT_LISTEN);
+}
+
+static void on_dialled(void *context, int fd, const struct address *peer, const struct fault *why)
+{
+    struct link *link = context;
+    link_wake(link);
+    tcp_of(link)->dialer = NULL;
+    if (fd >= 0) {
+        adopt(link, fd, peer, true);
+    } else {
+        fault_raise(&link->host.faults, why);
+        link_retry_later(link);
+    }
+    link_settle(link);
+}
+
+static void begin(struct link *link)
+{
+    static const struct member_events events = {
+        .is_connected = link_is_connected,
+        .refused = link_refused,
+        .caller = on_caller,
+        .accept_failed = on_accept_failed,
+    };
+    struct tcp_link *tcp = tcp_of(link);
+    const struct link_settings *settings = link->settings;
+    if (address_is_set(&settings->listen)) {
+        link->member.events = &events;
+        if (link_join_port(link, &settings->listen, SOCK_STREAM))
+            link_set_state(link, LINK_LISTENING, NULL);
+        return;
+    }
+    tcp->dial_until_ms = clock_after(link->now.mono_ms, settings->watchdog.connect_ms);
+    tcp->dialer = dialer_start(link->hub->loop, link->hub->resolver, settings, tcp->dial_until_ms,
+                               on_dialled, link);
+    link_set_state(link, LINK_CONNECTING, NULL);
+}
+
+static void halt(struct link *link)
+{
+    struct tcp_link *tcp = tcp_of(link);
+    port_drain(&link->member);
+    port_leave(&link->member);
+    dialer_cancel(tcp->dialer);
+    tcp->dialer = NULL;
+    if (tcp->stream != NULL) {
+        link_end(link, ENDING_ON_PURPOSE, NULL);
+        close_stream(link);
+    }
+}
+
+static bool has_room(const struct link *link)
+{
+    return stream_has_room(((const struct tcp_link *)link)->stream);
+}
+
+static void write_bytes(struct link *link, struct bytes bytes)
+{
+    stream_write(tcp_of(link)->stream, bytes);
+}
+
+static void send_record(struct link *link, struct bytes record)
+{
+    struct tcp_link *tcp = tcp_of(link);
+    tcp->sent_user_data = true;
+    stream_guard(tcp->stream);
+    link->protocol->send(link->session, record, link->now);
+    if (!link->protocol->acknowledges)
+        stream_mark(tcp->stream);
+}
+
+const struct medium medium_tcp = {
+    .link_size = sizeof(struct tcp_link),
+    .begin = begin,
+    .disconnect = disconnect,
+    .halt = halt,
+    .poll = poll_stream,
+    .has_room = has_room,
+    .write = write_bytes,
+    .send_record = send_record,
+};

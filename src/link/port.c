@@ -1,0 +1,221 @@
+#include "link/port.h"
+
+#include "base/alloc.h"
+#include "base/deadline.h"
+#include "link/lobby.h"
+#include "link/socket.h"
+#include "protocol/protocol.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum {
+    /* For each turn of the loop, so that a flood leaves time for the other links. */
+    BATCH_SIZE = 32,
+    /* More than the kernel queues on a port. */
+    DRAIN_SIZE = 8192,
+    /* A caller that cannot be accepted stays readable, and would make the loop spin. */
+    ACCEPT_PAUSE_MS = 200,
+    /* More than a datagram can hold, so none is ever cut. */
+    DATAGRAM_ROOM = 64 * 1024,
+};
+
+struct port {
+    struct ports *ports;
+    struct address local;
+    int type;
+    ev_io io;
+    struct members members;
+    struct lobby lobby;
+    struct deadline resume;
+    bool accept_failing;
+    uint32_t drops_seen;
+    LIST_ENTRY(port) others;
+};
+
+static void update_watcher(void *context)
+{
+    struct port *port = context;
+    if (port->ports->paused || port->resume.due_ms != CLOCK_NEVER)
+        ev_io_stop(port->ports->loop, &port->io);
+    else
+        ev_io_start(port->ports->loop, &port->io);
+}
+
+static void report_accepting(struct port *port, const struct fault *why)
+{
+    port->accept_failing = why != NULL;
+    for (struct member *member = TAILQ_FIRST(&port->members); member != NULL;
+         member = TAILQ_NEXT(member, siblings))
+        member->events->accept_failed(member->context, why);
+}
+
+static void pause_accepting(struct port *port, int error)
+{
+    struct fault why = fault_make(FAULT_LISTEN,
+                                  "cannot accept a caller on %s: %s. Raise LimitNOFILE, or free "
+                                  "memory; the caller waits meanwhile",
+                                  address_format(&port->local).text, strerror(error));
+    why.error_number = error;
+    report_accepting(port, &why);
+    deadline_set(&port->resume, clock_mono_ms() + ACCEPT_PAUSE_MS);
+    update_watcher(port);
+}
+
+static bool accept_one(struct port *port)
+{
+    struct address peer = {0};
+    socklen_t size = sizeof peer;
+    const int fd = accept4(port->io.fd, &peer.any, &size, SOCK_NONBLOCK | SOCK_CLOEXEC);
+    if (fd < 0) {
+        /* The kernel looks for a free descriptor before it looks for a caller. */
+        const int error = errno;
+        if ((error == EMFILE || error == ENFILE || error == ENOBUFS || error == ENOMEM) &&
+            socket_has_caller(port->io.fd))
+            pause_accepting(port, error);
+        return false;
+    }
+    if (port->accept_failing)
+        report_accepting(port, NULL);
+
+    address_unmap(&peer);
+    const struct member *member = members_admit(&port->members, &peer);
+    if (member == NULL)
+        (void)close(fd);
+    else if (protocol_find(member->settings->protocol.id)->match_greeting != NULL)
+        lobby_enter(&port->lobby, fd, &peer, member->settings->watchdog.connect_ms);
+    else
+        member->events->caller(member->context, fd, &peer, (struct bytes){NULL, 0});
+    return true;
+}
+
+static bool receive_one(struct port *port)
+{
+    uint8_t datagram[DATAGRAM_ROOM];
+    struct address sender = {0};
+    socklen_t sender_size = sizeof sender;
+    const ssize_t size =
+        recvfrom(port->io.fd, datagram, sizeof datagram, 0, &sender.any, &sender_size);
+    if (size < 0)
+        return false;
+    address_unmap(&sender);
+    const struct member *member = members_admit(&port->members, &sender);
+    if (member != NULL)
+        member->events->datagram(member->context, &sender, (struct bytes){datagram, (size_t)size});
+    return true;
+}
+
+/* The kernel does not say whose datagrams it dropped, so every member hears of them. */
+static void report_drops(struct port *port)
+{
+    const uint32_t count = socket_drops(port->io.fd) - port->drops_seen;
+    port->drops_seen += count;
+    for (struct member *member = TAILQ_FIRST(&port->members); member != NULL && count > 0;
+         member = TAILQ_NEXT(member, siblings))
+        member->events->dropped(member->context, count);
+}
+
+static void serve(struct port *port, size_t most)
+{
+    size_t served = 0;
+    while (served < most && (port->type == SOCK_STREAM ? accept_one(port) : receive_one(port)))
+        served++;
+    /* Drops come of a full buffer, which holds more than one datagram. */
+    if (port->type == SOCK_DGRAM && served > 1)
+        report_drops(port);
+}
+
+static void on_readable(struct ev_loop *loop, ev_io *io, int events)
+{
+    (void)loop;
+    (void)events;
+    serve(io->data, BATCH_SIZE);
+}
+
+void port_drain(const struct member *member)
+{
+    if (member->port != NULL)
+        serve(member->port, DRAIN_SIZE);
+}
+
+static struct fault explain_failure(const struct address *local, int error)
+{
+    const char *remedy = "The gateway keeps trying";
+    if (error == EADDRINUSE)
+        remedy = "Another program has the port; `ss -lntup` names it";
+    else if (error == EACCES)
+        remedy = "A port below 1024 needs root or CAP_NET_BIND_SERVICE, which the unit grants";
+    else if (error == EADDRNOTAVAIL)
+        remedy = "That must be an address of this host, not the PLC's; 0.0.0.0 stands for all";
+    struct fault why = fault_make(FAULT_LISTEN, "cannot listen on %s: %s. %s",
+                                  address_format(local).text, strerror(error), remedy);
+    why.error_number = error;
+    return why;
+}
+
+static struct port *find_or_open(struct ports *ports, const struct address *local, int type)
+{
+    for (struct port *port = LIST_FIRST(&ports->open); port != NULL; port = LIST_NEXT(port, others))
+        if (port->type == type && address_port(local) != 0 && address_equal(&port->local, local))
+            return port;
+
+    const int fd = socket_listen(local, type);
+    if (fd < 0)
+        return NULL;
+    struct port *port = alloc_zeroed(1, sizeof *port);
+    port->ports = ports;
+    port->local = *local;
+    port->type = type;
+    ev_io_init(&port->io, on_readable, fd, EV_READ);
+    port->io.data = port;
+    TAILQ_INIT(&port->members);
+    lobby_init(&port->lobby, ports->loop, &port->members);
+    deadline_init(&port->resume, ports->loop, update_watcher, port);
+    LIST_INSERT_HEAD(&ports->open, port, others);
+    update_watcher(port);
+    return port;
+}
+
+bool port_join(struct ports *ports, struct member *member, const struct address *local, int type,
+               struct fault *why)
+{
+    member->port = find_or_open(ports, local, type);
+    if (member->port == NULL) {
+        *why = explain_failure(local, errno);
+        return false;
+    }
+    TAILQ_INSERT_TAIL(&member->port->members, member, siblings);
+    return true;
+}
+
+void port_leave(struct member *member)
+{
+    struct port *port = member->port;
+    if (port == NULL)
+        return;
+    member->port = NULL;
+    TAILQ_REMOVE(&port->members, member, siblings);
+    if (!TAILQ_EMPTY(&port->members))
+        return;
+    lobby_clear(&port->lobby);
+    deadline_stop(&port->resume);
+    ev_io_stop(port->ports->loop, &port->io);
+    (void)close(port->io.fd);
+    LIST_REMOVE(port, others);
+    free(port);
+}
+
+int port_send(const struct member *member, const struct address *target, struct bytes datagram)
+{
+    const ssize_t size = sendto(member->port->io.fd, datagram.data, datagram.size, 0, &target->any,
+                                address_size(target));
+    return size < 0 ? errno : 0;
+}
+
+void ports_pause(struct ports *ports, bool paused)
+{
+    ports->paused = paused;
+    for (struct port *port = LIST_FIRST(&ports->open); port != NULL; port = LIST_NEXT(port, others))
+        update_watcher(port);
+}

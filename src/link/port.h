@@ -1,0 +1,34 @@
+/* Local TCP and UDP ports. Each is open while it has a member, and hands callers and datagrams to
+ * the member that they belong to. */
+#ifndef PLCBRIDGE_LINK_PORT_H
+#define PLCBRIDGE_LINK_PORT_H
+
+#include "link/member.h"
+
+#include <ev.h>
+
+/* Zeroed but for the loop, it is ready for use. */
+struct ports {
+    struct ev_loop *loop;
+    LIST_HEAD(, port) open;
+    bool paused;
+};
+
+/* `type` is SOCK_STREAM or SOCK_DGRAM. Port number 0 gives the member a free port of its own.
+ * Returns false, with `why` filled in, if the port cannot be opened. */
+bool port_join(struct ports *ports, struct member *member, const struct address *local, int type,
+               struct fault *why);
+
+/* Does nothing for a member of no port. */
+void port_leave(struct member *member);
+
+/* Hands over the callers or datagrams that already wait. */
+void port_drain(const struct member *member);
+
+/* Sends one datagram. Returns the errno, or 0. */
+int port_send(const struct member *member, const struct address *target, struct bytes datagram);
+
+/* While paused, callers and datagrams wait in the kernel. */
+void ports_pause(struct ports *ports, bool paused);
+
+#endif

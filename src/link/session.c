@@ -1,0 +1,219 @@
+/* What a link does for its protocol's session and for its sender. */
+#include "link/core.h"
+#include "link/sender.h"
+
+static void tap(const struct link *link, enum link_traffic traffic, struct bytes bytes)
+{
+    if (link->tap != NULL)
+        link->tap(link->tap_context, traffic, bytes);
+}
+
+static void on_write(void *context, struct bytes telegram)
+{
+    struct link *link = context;
+    link->statistics.bytes_sent += telegram.size;
+    tap(link, TRAFFIC_OUT, telegram);
+    link->medium->write(link, telegram);
+}
+
+static void on_established(void *context)
+{
+    struct link *link = context;
+    /* A datagram session is always open, and says nothing about a partner. */
+    if (!link->protocol->datagrams)
+        link_found_partner(link, link->peer);
+}
+
+static void on_alive(void *context)
+{
+    struct link *link = context;
+    link->receive_due_ms = clock_after(link->now.mono_ms, link->settings->watchdog.receive_ms);
+    diagnostics_clear(link->diagnostics, FAULT_RECEIVE_TIMEOUT, link->now);
+}
+
+static void on_record(void *context, struct bytes data)
+{
+    struct link *link = context;
+    on_alive(link);
+    backoff_reset(&link->backoff);
+    statistics_note_record(&link->statistics, link->now.mono_ms);
+    diagnostics_clear_rule(link->diagnostics, FAULT_UNTIL_RECEIVED, link->now);
+    tap(link, TRAFFIC_RECORD_IN, data);
+    const struct link_record record = {
+        .data = data,
+        .received = link->now,
+        .sender = link->datagram_sender,
+        .awaits_confirm = link->protocol->confirm != NULL &&
+                          !link->settings->protocol.lcom.acknowledge_on_receipt,
+    };
+    link->events.record(link->events.context, &record);
+}
+
+void session_discard(struct link *link, struct bytes bytes)
+{
+    link->statistics.discards++;
+    link->statistics.discarded_bytes += bytes.size;
+    tap(link, TRAFFIC_DISCARD, bytes);
+}
+
+static void on_discard(void *link, struct bytes bytes)
+{
+    session_discard(link, bytes);
+}
+
+static void on_close(void *link, const struct fault *why)
+{
+    link_end(link, why != NULL ? ENDING_REFUSED : ENDING_ANNOUNCED, why);
+}
+
+static void on_changed(void *context)
+{
+    const struct link *link = context;
+    link->events.status(link->events.context);
+}
+
+static void on_acknowledged(void *context)
+{
+    struct link *link = context;
+    link->delivered++;
+}
+
+static void on_send_agreed(void *context, enum send_mode mode, int64_t cycle_ms)
+{
+    struct link *link = context;
+    link->agreed_mode = mode;
+    link->agreed_cycle_ms = cycle_ms;
+}
+
+static void on_receive_agreed(void *context)
+{
+    struct link *link = context;
+    link->statistics.longest_cycle_ms = 0;
+    statistics_note_gap(&link->statistics);
+}
+
+static void on_peer_time(void *context, const char *local_time, int64_t offset_ms)
+{
+    const struct link *link = context;
+    link->events.peer_time(link->events.context, local_time, offset_ms);
+}
+
+static void on_result(void *context, void *ticket, enum command_status status, const char *error)
+{
+    const struct link *link = context;
+    link->events.result(link->events.context, ticket, status, error);
+}
+
+static bool check_record(void *context, struct bytes record, struct buffer *error)
+{
+    const struct link *link = context;
+    return link->protocol->check(&link->settings->protocol,
+                                 link->state == LINK_CONNECTED ? link->session : NULL, record,
+                                 error);
+}
+
+static bool is_ready(void *context)
+{
+    const struct link *link = context;
+    return link->state == LINK_CONNECTED && link->ending == ENDING_NONE &&
+           (link->protocol->ready == NULL || link->protocol->ready(link->session)) &&
+           link->medium->has_room(link);
+}
+
+static void write_record(void *context, struct bytes record)
+{
+    struct link *link = context;
+    link->records_under_way++;
+    tap(link, TRAFFIC_RECORD_OUT, record);
+    link->medium->send_record(link, record);
+}
+
+static void revoke_records(void *link)
+{
+    const struct fault why = fault_make(
+        FAULT_SEND, "the PLC did not take a record within send.timeout, so the connection was "
+                    "reset. Check that its program calls its receive block");
+    link_end(link, ENDING_REVOKED, &why);
+}
+
+void session_prepare(struct link *link)
+{
+    link->host = (struct protocol_host){
+        .context = link,
+        .faults = link_faults(link),
+        .counters = &link->statistics.protocol,
+        .write = on_write,
+        .established = on_established,
+        .record = on_record,
+        .discard = on_discard,
+        .alive = on_alive,
+        .close = on_close,
+        .changed = on_changed,
+        .acknowledged = on_acknowledged,
+        .send_agreed = on_send_agreed,
+        .receive_agreed = on_receive_agreed,
+        .peer_time = on_peer_time,
+    };
+    if (link->settings->protocol.send_mode == SEND_NONE)
+        return;
+    const struct sender_port port = {
+        .context = link,
+        .faults = link_faults(link),
+        .result = on_result,
+        .check = check_record,
+        .ready = is_ready,
+        .write = write_record,
+        .abort = revoke_records,
+    };
+    link->sender = sender_create(link->settings, port);
+}
+
+void session_open(struct link *link, bool dialled)
+{
+    link->session =
+        link->protocol->open(&link->settings->protocol, &link->host, dialled, link->now);
+    if (!link->communicating && link->protocol->communicate != NULL)
+        link->protocol->communicate(link->session, false, link->now);
+}
+
+void session_receive(struct link *link, struct bytes bytes)
+{
+    link->statistics.bytes_received += bytes.size;
+    tap(link, TRAFFIC_IN, bytes);
+    const bool session_listens = link->ending != ENDING_REFUSED && link->ending != ENDING_ANNOUNCED;
+    /* Datagrams cannot be held back for one link of a port, as a stream can. */
+    if (session_listens && (link->communicating || !link->protocol->datagrams))
+        link->protocol->receive(link->session, bytes, link->now);
+    else
+        session_discard(link, bytes);
+}
+
+void session_close(struct link *link)
+{
+    link->protocol->free(link->session);
+    link->session = NULL;
+    link->agreed_mode = SEND_NONE;
+}
+
+void session_brief_sender(struct link *link)
+{
+    if (link->sender == NULL || link->state != LINK_CONNECTED)
+        return;
+    if (!link->sender_connected) {
+        link->sender_connected = true;
+        sender_connected(link->sender, link->now.mono_ms);
+    }
+    if (link->agreed_mode != SEND_NONE) {
+        const enum send_mode mode = link->agreed_mode;
+        link->agreed_mode = SEND_NONE;
+        sender_agree(link->sender, mode, link->agreed_cycle_ms, link->now.mono_ms);
+    }
+    while (link->delivered > 0) {
+        link->delivered--;
+        link->records_under_way--;
+        link->statistics.records_sent++;
+        diagnostics_clear_rule(link->diagnostics, FAULT_UNTIL_SENT, link->now);
+        sender_delivered(link->sender,
+                         link->protocol->acknowledges ? COMMAND_ACKNOWLEDGED : COMMAND_SENT);
+    }
+}

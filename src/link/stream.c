@@ -1,0 +1,262 @@
+#include "link/stream.h"
+
+#include "base/alloc.h"
+#include "base/deadline.h"
+#include "link/socket.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum {
+    /* One read for each turn of the loop, so that a busy link leaves time for the others. */
+    READ_SIZE = 16 * 1024,
+    MAX_MARKS = 16,
+    /* No event says that the peer has acknowledged, so the kernel is asked: soon at first. */
+    FIRST_POLL_MS = 1,
+    SLOWEST_POLL_MS = 250,
+    IDLE_POLL_MS = 1000,
+};
+
+struct stream {
+    struct ev_loop *loop;
+    struct stream_options options;
+    struct stream_events events;
+    int fd;
+    ev_io reader;
+    ev_io writer;
+    enum stream_health health;
+    int error;
+    bool guarded;
+
+    struct buffer waiting;
+    size_t waiting_taken;
+    uint64_t written; /* from the start, with what waits */
+    uint64_t marks[MAX_MARKS];
+    size_t mark_count;
+
+    struct deadline poll;
+    int64_t poll_interval_ms;
+    int64_t unanswered_since_ms; /* CLOCK_NEVER while the peer has acknowledged everything */
+};
+
+static void fail(struct stream *stream, enum stream_health health, int error)
+{
+    if (stream->health != STREAM_OPEN)
+        return;
+    stream->health = health;
+    stream->error = error;
+}
+
+static void poll_within(struct stream *stream, int64_t wait_ms)
+{
+    deadline_set(&stream->poll, clock_earlier(stream->poll.due_ms, clock_mono_ms() + wait_ms));
+}
+
+static size_t read_once(struct stream *stream)
+{
+    uint8_t input[READ_SIZE];
+    const ssize_t size = recv(stream->fd, input, sizeof input, 0);
+    if (size > 0) {
+        stream->events.received(stream->events.context, (struct bytes){input, (size_t)size});
+        return (size_t)size;
+    }
+    if (size == 0)
+        fail(stream, STREAM_CLOSED_BY_PEER, 0);
+    else if (errno != EAGAIN && errno != EINTR)
+        fail(stream, STREAM_READ_FAILED, errno);
+    return 0;
+}
+
+void stream_drain(struct stream *stream)
+{
+    const size_t unread = socket_unread_bytes(stream->fd);
+    for (size_t taken = 0, size = 1; taken < unread && size > 0; taken += size)
+        size = read_once(stream);
+}
+
+void stream_catch_up(struct stream *stream)
+{
+    const bool reading = ev_is_active(&stream->reader);
+    if (!socket_has_ended(stream->fd, reading))
+        return;
+    stream_drain(stream);
+    read_once(stream);
+}
+
+static void on_readable(struct ev_loop *loop, ev_io *io, int events)
+{
+    (void)loop;
+    (void)events;
+    struct stream *stream = io->data;
+    read_once(stream);
+    stream->events.wake(stream->events.context);
+}
+
+static size_t write_once(struct stream *stream, struct bytes bytes)
+{
+    const ssize_t size = send(stream->fd, bytes.data, bytes.size, MSG_NOSIGNAL);
+    if (size >= 0)
+        return (size_t)size;
+    if (errno != EAGAIN && errno != EINTR)
+        fail(stream, STREAM_WRITE_FAILED, errno);
+    return 0;
+}
+
+static struct bytes still_waiting(const struct stream *stream)
+{
+    return bytes_after(buffer_bytes(&stream->waiting), stream->waiting_taken);
+}
+
+static void on_writable(struct ev_loop *loop, ev_io *io, int events)
+{
+    (void)events;
+    struct stream *stream = io->data;
+    stream->waiting_taken += write_once(stream, still_waiting(stream));
+    if (still_waiting(stream).size == 0) {
+        buffer_free(&stream->waiting);
+        stream->waiting_taken = 0;
+        ev_io_stop(loop, io);
+    }
+    stream->events.wake(stream->events.context);
+}
+
+void stream_write(struct stream *stream, struct bytes bytes)
+{
+    stream->written += bytes.size;
+    if (stream->waiting.size == 0 && stream->health == STREAM_OPEN)
+        bytes = bytes_after(bytes, write_once(stream, bytes));
+    if (bytes.size > 0) {
+        buffer_append(&stream->waiting, bytes);
+        ev_io_start(stream->loop, &stream->writer);
+        if (stream->waiting.size > stream->options.max_waiting)
+            fail(stream, STREAM_WRITE_FAILED, ENOBUFS);
+    }
+    if (stream->unanswered_since_ms == CLOCK_NEVER && stream->options.dead_peer_ms > 0) {
+        stream->unanswered_since_ms = clock_mono_ms();
+        poll_within(stream, SLOWEST_POLL_MS);
+    }
+}
+
+/* A write starts the kernel's timeout afresh. A cable pulled a while before it would therefore go
+ * unnoticed for up to twice `dead_peer`, if the whole silence were not counted here. */
+static void watch_for_dead_peer(struct stream *stream)
+{
+    if (socket_unacknowledged_bytes(stream->fd) == 0) {
+        stream->unanswered_since_ms = CLOCK_NEVER;
+        return;
+    }
+    if (clock_mono_ms() - stream->unanswered_since_ms >= SLOWEST_POLL_MS &&
+        socket_silence_ms(stream->fd) >= stream->options.dead_peer_ms - 2 * SLOWEST_POLL_MS)
+        fail(stream, STREAM_WRITE_FAILED, ETIMEDOUT);
+    poll_within(stream, SLOWEST_POLL_MS);
+}
+
+static void on_poll(void *context)
+{
+    struct stream *stream = context;
+    if (stream->unanswered_since_ms != CLOCK_NEVER)
+        watch_for_dead_peer(stream);
+    if (stream->mark_count > 0) {
+        stream->poll_interval_ms = clock_earlier(stream->poll_interval_ms * 2, SLOWEST_POLL_MS);
+        poll_within(stream, stream->poll_interval_ms);
+    }
+    if (!ev_is_active(&stream->reader)) {
+        stream_catch_up(stream);
+        poll_within(stream, IDLE_POLL_MS);
+    }
+    stream->events.wake(stream->events.context);
+}
+
+struct stream *stream_open(struct ev_loop *loop, int fd, struct stream_options options,
+                           struct stream_events events)
+{
+    struct stream *stream = alloc_zeroed(1, sizeof *stream);
+    stream->loop = loop;
+    stream->options = options;
+    stream->events = events;
+    stream->fd = fd;
+    stream->unanswered_since_ms = CLOCK_NEVER;
+    socket_tune(fd, options.dead_peer_ms);
+    ev_io_init(&stream->reader, on_readable, fd, EV_READ);
+    ev_io_init(&stream->writer, on_writable, fd, EV_WRITE);
+    stream->reader.data = stream;
+    stream->writer.data = stream;
+    deadline_init(&stream->poll, loop, on_poll, stream);
+    ev_io_start(loop, &stream->reader);
+    return stream;
+}
+
+int stream_close(struct stream *stream, bool reset)
+{
+    ev_io_stop(stream->loop, &stream->reader);
+    ev_io_stop(stream->loop, &stream->writer);
+    deadline_stop(&stream->poll);
+    socket_reset_on_close(stream->fd, reset);
+    /* Bytes that arrive at the last moment turn close() into a reset; the FIN is out by then. */
+    if (!reset)
+        (void)shutdown(stream->fd, SHUT_WR);
+    const int error = close(stream->fd) == 0 ? 0 : errno;
+    buffer_free(&stream->waiting);
+    free(stream);
+    return error;
+}
+
+enum stream_health stream_health(const struct stream *stream)
+{
+    return stream->health;
+}
+
+int stream_error(const struct stream *stream)
+{
+    return stream->error;
+}
+
+void stream_set_reading(struct stream *stream, bool reading)
+{
+    if (reading == (bool)ev_is_active(&stream->reader))
+        return;
+    if (reading) {
+        ev_io_start(stream->loop, &stream->reader);
+    } else {
+        ev_io_stop(stream->loop, &stream->reader);
+        poll_within(stream, IDLE_POLL_MS);
+    }
+}
+
+void stream_guard(struct stream *stream)
+{
+    if (!stream->guarded)
+        socket_reset_on_close(stream->fd, true);
+    stream->guarded = true;
+}
+
+bool stream_has_room(const struct stream *stream)
+{
+    return stream->health == STREAM_OPEN && stream->waiting.size == 0 &&
+           stream->mark_count < MAX_MARKS &&
+           (stream->mark_count == 0 || socket_unsent_bytes(stream->fd) == 0);
+}
+
+void stream_mark(struct stream *stream)
+{
+    assert(stream->mark_count < MAX_MARKS);
+    stream->marks[stream->mark_count++] = stream->written;
+    stream->poll_interval_ms = FIRST_POLL_MS;
+    poll_within(stream, FIRST_POLL_MS);
+}
+
+size_t stream_take_delivered(struct stream *stream)
+{
+    if (stream->mark_count == 0)
+        return 0;
+    const uint64_t delivered =
+        stream->written - still_waiting(stream).size - socket_unacknowledged_bytes(stream->fd);
+    size_t count = 0;
+    while (count < stream->mark_count && stream->marks[count] <= delivered)
+        count++;
+    stream->mark_count -= count;
+    memmove(stream->marks, stream->marks + count, stream->mark_count * sizeof stream->marks[0]);
+    return count;
+}

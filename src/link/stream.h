@@ -1,0 +1,68 @@
+/* One TCP connection: reads, writes without waiting, and follows what the peer's stack has
+ * acknowledged. Its owner asks it for its state whenever it calls `wake`. */
+#ifndef PLCBRIDGE_LINK_STREAM_H
+#define PLCBRIDGE_LINK_STREAM_H
+
+#include "base/buffer.h"
+
+#include <ev.h>
+
+struct stream_events {
+    /* Must not close the stream. `wake` follows, unless the owner's own call was the cause. */
+    void (*received)(void *context, struct bytes bytes);
+    /* Something has happened. It may close the stream. */
+    void (*wake)(void *context);
+    void *context;
+};
+
+struct stream_options {
+    int64_t dead_peer_ms;
+    size_t max_waiting; /* bytes that the kernel has not taken; more break the stream */
+};
+
+enum stream_health {
+    STREAM_OPEN,
+    STREAM_CLOSED_BY_PEER,
+    STREAM_READ_FAILED,
+    STREAM_WRITE_FAILED
+};
+
+struct stream;
+
+/* Takes the descriptor over. */
+struct stream *stream_open(struct ev_loop *loop, int fd, struct stream_options options,
+                           struct stream_events events);
+
+/* With `reset`, what is unsent is dropped. Returns the errno of close(), or 0. */
+int stream_close(struct stream *stream, bool reset);
+
+enum stream_health stream_health(const struct stream *stream);
+
+/* The errno behind a failure. */
+int stream_error(const struct stream *stream);
+
+/* While it does not read, it still notices the end of the connection, within a second. */
+void stream_set_reading(struct stream *stream, bool reading);
+
+/* Passes on all that the kernel has received so far. */
+void stream_drain(struct stream *stream);
+
+/* If the peer has closed or reset the connection, reads up to that end. */
+void stream_catch_up(struct stream *stream);
+
+void stream_write(struct stream *stream, struct bytes bytes);
+
+/* User data follows. From now on a crash resets the connection, so that the kernel does not go on
+ * delivering after us. */
+void stream_guard(struct stream *stream);
+
+/* Whether a record that is written now would leave at once. */
+bool stream_has_room(const struct stream *stream);
+
+/* Marks the end of a record in what has been written. */
+void stream_mark(struct stream *stream);
+
+/* Forgets the marks that the peer has acknowledged, and returns how many they were. */
+size_t stream_take_delivered(struct stream *stream);
+
+#endif

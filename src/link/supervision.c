@@ -1,0 +1,220 @@
+/* A link's states, its back-off and its watchdogs. */
+#include "link/core.h"
+#include "link/sender.h"
+
+enum {
+    /* A connection that ends sooner, without a record, does not reset the back-off. */
+    STABLE_MS = 5000,
+    /* A live link has no next connect to clear the fault of a stranger's call. */
+    REFUSAL_SHOWN_MS = 60000,
+};
+
+void link_wake(struct link *link)
+{
+    link->now = clock_now();
+}
+
+static struct log_source state_log(struct link *link)
+{
+    return (struct log_source){.link = link->settings->name, .limit = &link->state_log};
+}
+
+void link_set_state(struct link *link, enum link_state state, const struct address *peer)
+{
+    link->state = state;
+    link->since_wall_ms = link->now.wall_ms;
+    link->peer = peer != NULL ? *peer : (struct address){0};
+    log_from((struct log_source){.link = link->settings->name}, LOG_LEVEL_DEBUG, "state %s",
+             link_state_name(state));
+    link->events.status(link->events.context);
+}
+
+void link_found_partner(struct link *link, struct address peer)
+{
+    link->statistics.connects++;
+    link->connected_ms = link->now.mono_ms;
+    link->handshake_due_ms = CLOCK_NEVER;
+    link->partner_due_ms = CLOCK_NEVER;
+    link->receive_due_ms = clock_after(link->now.mono_ms, link->settings->watchdog.receive_ms);
+    diagnostics_clear_rule(link->diagnostics, FAULT_UNTIL_CONNECTED, link->now);
+    log_from(state_log(link), LOG_LEVEL_INFO, "connected to %s", address_format(&peer).text);
+    link_set_state(link, LINK_CONNECTED, &peer);
+}
+
+void link_lost_partner(struct link *link)
+{
+    if (link->state != LINK_CONNECTED)
+        return;
+    if (link->now.mono_ms - link->connected_ms >= STABLE_MS)
+        backoff_reset(&link->backoff);
+    link->partner_due_ms = clock_after(link->now.mono_ms, link->settings->watchdog.partner_ms);
+    link->receive_due_ms = CLOCK_NEVER;
+    statistics_note_gap(&link->statistics);
+    log_from(state_log(link), LOG_LEVEL_INFO, "disconnected from %s%s",
+             address_format(&link->peer).text,
+             link->ending == ENDING_ANNOUNCED ? ", which announced it" : "");
+    /* The sender must find the link down if it asks. */
+    link->state = LINK_WAITING;
+    if (link->sender_connected)
+        sender_disconnected(link->sender);
+    link->sender_connected = false;
+    link->records_under_way = 0;
+    link->delivered = 0;
+}
+
+void link_retry_later(struct link *link)
+{
+    link->retry_due_ms = link->now.mono_ms + backoff_next_ms(&link->backoff);
+    link_set_state(link, LINK_WAITING, NULL);
+}
+
+bool link_join_port(struct link *link, const struct address *local, int type)
+{
+    struct fault why;
+    if (!port_join(&link->hub->ports, &link->member, local, type, &why)) {
+        diagnostics_raise(link->diagnostics, &why, link->now);
+        link_retry_later(link);
+        return false;
+    }
+    diagnostics_clear(link->diagnostics, FAULT_LISTEN, link->now);
+    if (address_port(local) != 0)
+        log_from(state_log(link), LOG_LEVEL_INFO, "listening on %s", address_format(local).text);
+    return true;
+}
+
+void link_end(struct link *link, enum ending ending, const struct fault *why)
+{
+    if (why != NULL)
+        diagnostics_raise(link->diagnostics, why, link->now);
+    if (link->ending == ENDING_NONE)
+        link->ending = ending;
+}
+
+bool link_is_deaf(const struct link *link)
+{
+    const bool held_back = !link->communicating && link->protocol->communicate == NULL;
+    return link->state == LINK_CONNECTED && (link->hub->blocked || held_back);
+}
+
+bool link_is_connected(void *context)
+{
+    const struct link *link = context;
+    return link->state == LINK_CONNECTED;
+}
+
+void link_refused(void *context, const struct fault *why)
+{
+    struct link *link = context;
+    link_wake(link);
+    link->statistics.refused++;
+    diagnostics_raise(link->diagnostics, why, link->now);
+    if (link->state == LINK_CONNECTED)
+        diagnostics_expire(link->diagnostics, why->kind, REFUSAL_SHOWN_MS);
+    link_settle(link);
+}
+
+static int64_t session_deadline_ms(const struct link *link)
+{
+    return link->session != NULL && link->protocol->deadline_ms != NULL
+               ? link->protocol->deadline_ms(link->session)
+               : CLOCK_NEVER;
+}
+
+static int64_t next_deadline_ms(const struct link *link)
+{
+    int64_t due_ms = clock_earlier(link->retry_due_ms, link->handshake_due_ms);
+    due_ms = clock_earlier(due_ms, clock_earlier(link->partner_due_ms, link->receive_due_ms));
+    due_ms = clock_earlier(due_ms, diagnostics_deadline_ms(link->diagnostics));
+    due_ms = clock_earlier(due_ms, session_deadline_ms(link));
+    return link->sender != NULL ? clock_earlier(due_ms, sender_deadline_ms(link->sender)) : due_ms;
+}
+
+void link_settle(struct link *link)
+{
+    link->medium->poll(link);
+    do {
+        if (link->ending != ENDING_NONE)
+            link->medium->disconnect(link);
+        if (link->sender == NULL)
+            break;
+        session_brief_sender(link);
+        sender_run(link->sender, link->now.mono_ms);
+        link->medium->poll(link);
+    } while (link->ending != ENDING_NONE || link->delivered > 0);
+    deadline_set(&link->deadline, next_deadline_ms(link));
+}
+
+/* Whether the time has come, which it does only once. */
+static bool take_due(int64_t *due_ms, const struct link *link)
+{
+    if (*due_ms > link->now.mono_ms)
+        return false;
+    *due_ms = CLOCK_NEVER;
+    return true;
+}
+
+static void handshake_timed_out(struct link *link)
+{
+    struct fault why;
+    if (link->protocol->explain_loss == NULL || !link->protocol->explain_loss(link->session, &why))
+        why = fault_make(FAULT_HANDSHAKE,
+                         "%s did not finish its handshake within %s. Check that the PLC speaks %s "
+                         "on this port",
+                         address_format_host(&link->peer).text,
+                         clock_format_duration(link->settings->watchdog.connect_ms).text,
+                         link->protocol->name);
+    link_end(link, ENDING_GIVEN_UP, &why);
+}
+
+static void receive_timed_out(struct link *link)
+{
+    const int64_t limit_ms = link->settings->watchdog.receive_ms;
+    struct fault why = fault_make(FAULT_RECEIVE_TIMEOUT,
+                                  "no record came for %s. Check that the PLC is in RUN and its "
+                                  "program sends, or raise watchdog.receive",
+                                  clock_format_duration(limit_ms).text);
+    fault_add_value(&why, limit_ms);
+    link_end(link, ENDING_GIVEN_UP, &why);
+}
+
+static void partner_timed_out(struct link *link)
+{
+    const int64_t limit_ms = link->settings->watchdog.partner_ms;
+    struct fault why = fault_make(
+        FAULT_NO_PARTNER, "no partner for %s. %s", clock_format_duration(limit_ms).text,
+        link->state == LINK_LISTENING
+            ? "Check that the PLC is in RUN, is the active side, and has this host's address "
+              "and port as its partner"
+            : "The link's other diagnostics tell why its attempts fail");
+    fault_add_value(&why, limit_ms);
+    diagnostics_raise(link->diagnostics, &why, link->now);
+}
+
+void link_excuse_silence(struct link *link)
+{
+    if (!link_is_deaf(link) && link->communicating)
+        return;
+    if (link->state == LINK_CONNECTED)
+        link->receive_due_ms = clock_after(link->now.mono_ms, link->settings->watchdog.receive_ms);
+    if (link_is_deaf(link) && link->protocol->excuse != NULL)
+        link->protocol->excuse(link->session, link->now);
+}
+
+void link_on_deadline(void *context)
+{
+    struct link *link = context;
+    link_wake(link);
+    link_excuse_silence(link);
+    diagnostics_tick(link->diagnostics, link->now);
+    if (session_deadline_ms(link) <= link->now.mono_ms)
+        link->protocol->tick(link->session, link->now);
+    if (take_due(&link->partner_due_ms, link))
+        partner_timed_out(link);
+    if (take_due(&link->handshake_due_ms, link))
+        handshake_timed_out(link);
+    if (take_due(&link->receive_due_ms, link) && link->state == LINK_CONNECTED)
+        receive_timed_out(link);
+    if (take_due(&link->retry_due_ms, link))
+        link->medium->begin(link);
+    link_settle(link);
+}
