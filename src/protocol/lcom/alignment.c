@@ -1,0 +1,311 @@
+#include "protocol/lcom/alignment.h"
+
+#include "protocol/lcom/parameters.h"
+
+/* A peer that meets each of our answers with the same question would keep us both busy for ever.
+ * A handshake needs fewer repeats than this. */
+enum {
+    MAX_REPEATS = 10,
+    REPEAT_GAP_MS = 1000,
+};
+
+static bool is_v1(const struct lcom_alignment *alignment)
+{
+    return alignment->channel->version == LCOM_V1;
+}
+
+/* How we would send if it were up to us. */
+static struct lcom_parameters own_offer(const struct lcom_alignment *alignment)
+{
+    const struct lcom_channel *channel = alignment->channel;
+    const struct protocol_settings *settings = &channel->settings;
+    struct lcom_parameters offer = {
+        .mode = (uint8_t)settings->send_mode,
+        .window = is_v1(alignment) ? (uint8_t)settings->lcom.window : 1,
+        .ack_timeout_ms = lcom_channel_fit_ms(channel, settings->lcom.ack_timeout_ms),
+    };
+    /* The block says 0 for no cycle, which the V1 library would not take. */
+    if (settings->send_mode == SEND_CYCLIC || (is_v1(alignment) && !settings->plays_plc))
+        offer.cycle_ms = lcom_channel_fit_ms(channel, settings->send_cycle_ms);
+    if (settings->plays_plc)
+        offer.mode = SEND_ONCE;
+    else if (alignment->stopped && is_v1(alignment))
+        offer.mode = SEND_NONE;
+    return offer;
+}
+
+/* The block runs its timers by our answer, whatever the mode: given a cycle, it would send in it.
+ * So only a request for a cycle changes the one that was offered. */
+static struct lcom_parameters answer_to(const struct lcom_alignment *alignment,
+                                        struct lcom_parameters offer)
+{
+    const struct lcom_channel *channel = alignment->channel;
+    const struct lcom_settings *own = &channel->settings.lcom;
+    if (channel->settings.plays_plc)
+        return offer;
+    struct lcom_parameters answer = {
+        .mode = (uint8_t)own->request_mode,
+        .window = (uint8_t)own->window,
+        .ack_timeout_ms = lcom_channel_fit_ms(channel, own->ack_timeout_ms),
+    };
+    if (own->request_mode == SEND_CYCLIC || offer.mode == SEND_NONE)
+        answer.cycle_ms = lcom_channel_fit_ms(channel, own->request_cycle_ms);
+    if (offer.mode != SEND_NONE)
+        answer = lcom_parameters_align(answer, offer);
+    if (alignment->stopped)
+        answer.mode = SEND_NONE;
+    return answer;
+}
+
+static bool is_requesting(const struct lcom_alignment *alignment)
+{
+    return is_v1(alignment) && !alignment->stopped &&
+           alignment->channel->settings.lcom.request_mode != SEND_NONE;
+}
+
+static void tell(struct lcom_alignment *alignment, enum lcom_type type,
+                 struct lcom_parameters parameters)
+{
+    struct lcom_told *told = type == LCOM_SENDER_CONFIG ? &alignment->offer : &alignment->answer;
+    const int64_t now_ms = alignment->channel->now.mono_ms;
+    const bool is_repeat =
+        lcom_parameters_equal(parameters, told->parameters) && now_ms - told->at_ms < REPEAT_GAP_MS;
+    if (is_repeat && told->repeats == MAX_REPEATS)
+        return;
+    *told = (struct lcom_told){parameters, now_ms, is_repeat ? told->repeats + 1 : 0};
+    if (type == LCOM_SENDER_CONFIG)
+        alignment->offer_open = true;
+    lcom_channel_write_config(alignment->channel, type, parameters);
+}
+
+static void settle_send(struct lcom_alignment *alignment, struct lcom_parameters send)
+{
+    const struct lcom_channel *channel = alignment->channel;
+    const struct protocol_settings *settings = &channel->settings;
+    const bool is_news = !alignment->send_settled || send.mode != alignment->send.mode ||
+                         send.cycle_ms != alignment->send.cycle_ms;
+    alignment->send = send;
+    alignment->send_settled = true;
+    channel->host->counters->last_sender_config_wall_ms = channel->now.wall_ms;
+    if (is_news && is_v1(alignment) && settings->send_mode != SEND_NONE)
+        channel->host->send_agreed(
+            channel->host->context,
+            settings->plays_plc ? settings->send_mode : (enum send_mode)send.mode, send.cycle_ms);
+}
+
+static void settle_receive(struct lcom_alignment *alignment, struct lcom_parameters receive)
+{
+    const struct protocol_host *host = alignment->channel->host;
+    const bool is_news = !lcom_parameters_equal(receive, alignment->receive);
+    alignment->receive = receive;
+    host->counters->last_receiver_config_wall_ms = alignment->channel->now.wall_ms;
+    if (is_news)
+        host->receive_agreed(host->context);
+}
+
+/* What we go by until the peer answers, and if it never does. */
+static struct lcom_parameters cautious_offer(const struct lcom_alignment *alignment)
+{
+    struct lcom_parameters offer = own_offer(alignment);
+    offer.window = 1;
+    return offer;
+}
+
+static void await_answer(struct lcom_alignment *alignment)
+{
+    if (is_v1(alignment) && alignment->offer_open)
+        alignment->answer_due_ms = alignment->channel->now.mono_ms + alignment->send.ack_timeout_ms;
+}
+
+void lcom_alignment_init(struct lcom_alignment *alignment, struct lcom_channel *channel)
+{
+    *alignment = (struct lcom_alignment){
+        .channel = channel, .answer_due_ms = CLOCK_NEVER, .denial_due_ms = CLOCK_NEVER};
+}
+
+void lcom_alignment_start(struct lcom_alignment *alignment)
+{
+    alignment->announcement_due = false;
+    alignment->send = cautious_offer(alignment);
+    tell(alignment, LCOM_SENDER_CONFIG, own_offer(alignment));
+    if (is_v1(alignment) && alignment->channel->settings.plays_plc)
+        tell(alignment, LCOM_SENDER_CONFIG, own_offer(alignment));
+}
+
+/* Raises or clears 4009 or 400A. */
+static bool admit(const struct lcom_alignment *alignment, enum lcom_type type,
+                  struct lcom_parameters parameters)
+{
+    const struct lcom_channel *channel = alignment->channel;
+    const bool is_offer = type == LCOM_SENDER_CONFIG;
+    const bool awaited = is_offer ? !alignment->offer_came : alignment->offer_open;
+    struct fault why;
+    if (!lcom_parameters_check(parameters, channel->version, type, awaited, &why)) {
+        fault_raise(&channel->host->faults, &why);
+        return false;
+    }
+    fault_clear(&channel->host->faults,
+                is_offer ? FAULT_BAD_SENDER_CONFIG : FAULT_BAD_RECEIVER_CONFIG);
+    return true;
+}
+
+static void take_v2_config(struct lcom_alignment *alignment, struct lcom_parameters theirs)
+{
+    const struct fault_sink *faults = &alignment->channel->host->faults;
+    fault_clear(faults, FAULT_BAD_RECEIVER_CONFIG);
+    fault_clear(faults, FAULT_DENIED_BY_RECEIVER);
+    fault_clear(faults, FAULT_DENIED_BY_SENDER);
+    alignment->offer_came = true;
+    settle_send(alignment, own_offer(alignment));
+    settle_receive(alignment, theirs);
+}
+
+/* An inactive sender is only denying our request if it stays so after it has read it. */
+static void watch_for_denial(struct lcom_alignment *alignment, bool is_inactive)
+{
+    const struct lcom_channel *channel = alignment->channel;
+    if (!is_inactive || !is_requesting(alignment)) {
+        alignment->denial_due_ms = CLOCK_NEVER;
+        fault_clear(&channel->host->faults, FAULT_DENIED_BY_SENDER);
+    } else if (alignment->denial_due_ms == CLOCK_NEVER) {
+        alignment->denial_due_ms = channel->now.mono_ms + alignment->send.ack_timeout_ms;
+    }
+}
+
+static void take_offer(struct lcom_alignment *alignment, struct lcom_parameters offer, bool valid)
+{
+    alignment->offer_came = true;
+    alignment->peer_offer = valid ? offer : (struct lcom_parameters){.mode = SEND_NONE};
+    const bool is_active = alignment->peer_offer.mode != SEND_NONE;
+    if (is_active)
+        alignment->active_offer = offer;
+    struct lcom_parameters answer = answer_to(alignment, alignment->peer_offer);
+    if (!valid)
+        answer.mode = SEND_NONE;
+    tell(alignment, LCOM_RECEIVER_CONFIG, answer);
+    if (!is_active)
+        answer.mode = SEND_NONE;
+    settle_receive(alignment, answer);
+    watch_for_denial(alignment, valid && !is_active);
+}
+
+static void take_answer(struct lcom_alignment *alignment, struct lcom_parameters answer, bool valid)
+{
+    const struct lcom_channel *channel = alignment->channel;
+    const bool is_request =
+        !alignment->offer_open && answer.mode != SEND_NONE && !channel->settings.plays_plc;
+    struct lcom_parameters send = own_offer(alignment);
+    alignment->offer_open = false;
+    alignment->answer_due_ms = CLOCK_NEVER;
+    alignment->send_refused = send.mode != SEND_NONE && (!valid || answer.mode == SEND_NONE);
+    if (alignment->send_refused) {
+        if (valid)
+            fault_report(&channel->host->faults, FAULT_DENIED_BY_RECEIVER, 0,
+                         "the PLC does not want to receive: set the `communicate` input of its "
+                         "LCom block, and check that block's errors");
+        send.mode = SEND_NONE;
+        settle_send(alignment, send);
+        return;
+    }
+    fault_clear(&channel->host->faults, FAULT_DENIED_BY_RECEIVER);
+    /* With nothing to send our mode stays inactive, which is how a request is refused. */
+    if (send.mode != SEND_NONE)
+        send = lcom_parameters_align(send, answer);
+    settle_send(alignment, send);
+    if (is_request || !lcom_parameters_equal(send, alignment->offer.parameters))
+        tell(alignment, LCOM_SENDER_CONFIG, send);
+}
+
+void lcom_alignment_take(struct lcom_alignment *alignment, enum lcom_type type,
+                         struct lcom_parameters parameters)
+{
+    if (alignment->channel->settings.plays_plc) {
+        /* The block ignores these two, and says this of its own. */
+        parameters.mode = SEND_ONCE;
+        parameters.window = 1;
+    }
+    const bool valid = admit(alignment, type, parameters);
+    if (!is_v1(alignment))
+        take_v2_config(alignment, parameters);
+    else if (type == LCOM_SENDER_CONFIG)
+        take_offer(alignment, parameters, valid);
+    else
+        take_answer(alignment, parameters, valid);
+}
+
+void lcom_alignment_connected(struct lcom_alignment *alignment)
+{
+    if (!alignment->send_settled)
+        await_answer(alignment);
+    const bool offer_refused =
+        alignment->offer_came && alignment->answer.parameters.mode == SEND_NONE;
+    if (is_requesting(alignment) && !offer_refused)
+        tell(alignment, LCOM_RECEIVER_CONFIG, answer_to(alignment, alignment->peer_offer));
+}
+
+void lcom_alignment_note_record(struct lcom_alignment *alignment)
+{
+    /* A peer that sends once may have to offer anew for each record. */
+    alignment->answer.repeats = 0;
+    watch_for_denial(alignment, false);
+}
+
+void lcom_alignment_communicate(struct lcom_alignment *alignment, bool on)
+{
+    if (alignment->stopped == !on)
+        return;
+    alignment->stopped = !on;
+    alignment->announcement_due = true;
+}
+
+void lcom_alignment_announce(struct lcom_alignment *alignment)
+{
+    if (!alignment->announcement_due)
+        return;
+    alignment->announcement_due = false;
+    if (!is_v1(alignment))
+        return;
+    tell(alignment, LCOM_SENDER_CONFIG, own_offer(alignment));
+    alignment->send_refused = false;
+    settle_send(alignment, cautious_offer(alignment));
+    await_answer(alignment);
+
+    struct lcom_parameters answer = answer_to(alignment, alignment->active_offer);
+    tell(alignment, LCOM_RECEIVER_CONFIG, answer);
+    if (alignment->peer_offer.mode == SEND_NONE)
+        answer.mode = SEND_NONE;
+    settle_receive(alignment, answer);
+    watch_for_denial(alignment, alignment->peer_offer.mode == SEND_NONE);
+}
+
+bool lcom_alignment_may_send(const struct lcom_alignment *alignment)
+{
+    return !alignment->stopped && !alignment->send_refused &&
+           alignment->answer_due_ms == CLOCK_NEVER;
+}
+
+uint32_t lcom_alignment_promised_cycle_ms(const struct lcom_alignment *alignment)
+{
+    /* Our own request is no promise: the block takes its cycle, but sends when its program says. */
+    const bool promised =
+        alignment->peer_offer.mode == SEND_CYCLIC && alignment->receive.mode == SEND_CYCLIC;
+    return promised ? alignment->receive.cycle_ms : 0;
+}
+
+int64_t lcom_alignment_deadline_ms(const struct lcom_alignment *alignment)
+{
+    return clock_earlier(alignment->answer_due_ms, alignment->denial_due_ms);
+}
+
+void lcom_alignment_tick(struct lcom_alignment *alignment)
+{
+    const struct lcom_channel *channel = alignment->channel;
+    if (channel->now.mono_ms >= alignment->answer_due_ms)
+        alignment->answer_due_ms = CLOCK_NEVER;
+    if (channel->now.mono_ms < alignment->denial_due_ms)
+        return;
+    alignment->denial_due_ms = CLOCK_NEVER;
+    fault_report(&channel->host->faults, FAULT_DENIED_BY_SENDER, 0,
+                 "the PLC does not follow lcom.request, most likely for want of data: set "
+                 "`sendDataLength` and `communicate` at its LCom block");
+}

@@ -1,0 +1,90 @@
+#include "protocol/lcom/channel.h"
+
+/* The simulator is given the gateway's settings, and has to be their counterpart. */
+static struct lcom_settings settings_of_plc(struct lcom_settings gateway)
+{
+    struct lcom_settings plc = gateway;
+    if (plc.version == LCOM_AUTO)
+        plc.version = LCOM_V2;
+    plc.window = 1;
+    plc.acknowledge_on_receipt = true;
+    plc.request_mode = SEND_NONE;
+    plc.time_accept = gateway.time_mode != LCOM_TIME_OFF;
+    plc.time_mode = gateway.time_accept ? LCOM_TIME_CYCLIC : LCOM_TIME_OFF;
+    return plc;
+}
+
+void lcom_channel_init(struct lcom_channel *channel, const struct protocol_settings *settings,
+                       const struct protocol_host *host, struct instant now)
+{
+    *channel = (struct lcom_channel){.settings = *settings, .host = host, .now = now};
+    if (settings->plays_plc)
+        channel->settings.lcom = settings_of_plc(settings->lcom);
+}
+
+void lcom_channel_free(struct lcom_channel *channel)
+{
+    buffer_free(&channel->telegram);
+}
+
+uint32_t lcom_channel_fit_ms(const struct lcom_channel *channel, int64_t duration_ms)
+{
+    const int64_t longest_ms = channel->version == LCOM_V1 ? LCOM_V1_MAX_TIME_MS : INT32_MAX;
+    return duration_ms < 1 ? 1 : (uint32_t)clock_earlier(duration_ms, longest_ms);
+}
+
+static uint32_t size_within(size_t size, uint32_t limit)
+{
+    return size < limit ? (uint32_t)size : limit;
+}
+
+uint32_t lcom_record_limit(const struct protocol_settings *settings, enum lcom_version version)
+{
+    return size_within(settings->max_record,
+                       version == LCOM_V1 ? LCOM_V1_MAX_RECORD : LCOM_V2_MAX_RECORD);
+}
+
+/* A PLC compares this with its receive buffer, and may then refuse all data. Without a layout we
+ * send whatever fits that buffer, so we never claim more than it can be known to hold. */
+static uint32_t advertised_send_size(const struct lcom_channel *channel, uint32_t limit)
+{
+    if (channel->settings.send_size > 0)
+        return size_within(channel->settings.send_size, limit);
+    if (channel->settings.send_mode == SEND_NONE)
+        return 0;
+    return channel->peer_known ? size_within(channel->peer.receive_size, limit) : 1;
+}
+
+void lcom_channel_write(struct lcom_channel *channel, const struct lcom_telegram *telegram,
+                        struct bytes payload)
+{
+    const struct lcom_dialect dialect = {channel->version, channel->settings.lcom.little_endian};
+    buffer_clear(&channel->telegram);
+    lcom_encode(dialect, telegram, &channel->telegram);
+    buffer_append(&channel->telegram, payload);
+    channel->written_ms = channel->now.mono_ms;
+    channel->host->write(channel->host->context, buffer_bytes(&channel->telegram));
+}
+
+void lcom_channel_write_config(struct lcom_channel *channel, enum lcom_type type,
+                               struct lcom_parameters parameters)
+{
+    const struct lcom_settings *own = &channel->settings.lcom;
+    const uint32_t limit = lcom_record_limit(&channel->settings, channel->version);
+    const struct lcom_config config = {
+        .parameters = parameters,
+        .life_sign_ms = lcom_channel_fit_ms(channel, own->life_sign_ms),
+        .accepts_time = own->time_accept,
+        .time_mode = (uint8_t)own->time_mode,
+        .send_size = advertised_send_size(channel, limit),
+        .receive_size = limit,
+    };
+    lcom_channel_write(channel, &(struct lcom_telegram){.type = type, .config = config},
+                       (struct bytes){0});
+}
+
+void lcom_channel_close(struct lcom_channel *channel, const struct fault *why)
+{
+    channel->closed = true;
+    channel->host->close(channel->host->context, why);
+}

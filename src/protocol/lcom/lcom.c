@@ -1,0 +1,412 @@
+/* A session: chooses the version, leads the handshake, and hands each telegram to its part. */
+#include "protocol/lcom/lcom.h"
+
+#include "base/alloc.h"
+#include "base/hex.h"
+#include "protocol/lcom/alignment.h"
+#include "protocol/lcom/inbound.h"
+#include "protocol/lcom/mismatch.h"
+#include "protocol/lcom/outbound.h"
+#include "protocol/lcom/parser.h"
+#include "protocol/lcom/sizes.h"
+#include "protocol/lcom/status.h"
+#include "protocol/lcom/time_sync.h"
+#include "protocol/lcom/watch.h"
+
+#include <stdlib.h>
+
+enum {
+    /* The V2 block always speaks first, so a peer that is silent for this long is taken for V1. */
+    FIRST_WORD_WAIT_MS = 500,
+    /* The block changes its version only if it reads ours before it sees the connection end. */
+    PARTING_WAIT_MS = 1000,
+};
+
+enum phase {
+    PHASE_LISTENING, /* for the peer's version; we have not spoken */
+    PHASE_HANDSHAKE,
+    PHASE_ESTABLISHED,
+    PHASE_PARTING, /* the peer has the other version, and is given time to notice */
+};
+
+struct session {
+    enum phase phase;
+    int64_t phase_ends_ms;
+    struct fault parting_fault;
+    struct lcom_channel channel;
+    struct lcom_parser parser;
+    struct lcom_alignment alignment;
+    struct lcom_inbound inbound;
+    struct lcom_outbound outbound;
+    struct lcom_watch watch;
+    struct lcom_time_sync time_sync;
+};
+
+static bool is_established(const struct session *session)
+{
+    return session->phase == PHASE_ESTABLISHED && !session->channel.closed;
+}
+
+static bool is_holding(const struct session *session)
+{
+    return session->inbound.held_count > 0;
+}
+
+static void discard(const struct session *session, struct bytes bytes)
+{
+    if (bytes.size > 0)
+        session->channel.host->discard(session->channel.host->context, bytes);
+}
+
+static void speak(struct session *session)
+{
+    struct lcom_dialect *dialect = &session->parser.dialect;
+    if (dialect->version == LCOM_AUTO)
+        dialect->version = LCOM_V1;
+    session->channel.version = dialect->version;
+    session->phase = PHASE_HANDSHAKE;
+    lcom_alignment_start(&session->alignment);
+}
+
+static void realigned(struct session *session)
+{
+    lcom_watch_expect(&session->watch, lcom_alignment_promised_cycle_ms(&session->alignment));
+    session->channel.host->changed(session->channel.host->context);
+}
+
+/* Writes whatever has become due, but for the sign of life. */
+static void write_due(struct session *session)
+{
+    if (!is_established(session))
+        return;
+    lcom_outbound_write(&session->outbound, session->alignment.send.window, session->inbound.ack,
+                        session->inbound.ack_owed);
+    session->inbound.ack_owed = false;
+    const bool in_record = lcom_outbound_busy(&session->outbound);
+    if (!in_record && session->alignment.announcement_due) {
+        lcom_alignment_announce(&session->alignment);
+        realigned(session);
+    }
+    lcom_time_sync_run(&session->time_sync, in_record);
+}
+
+static bool completes_handshake(const struct session *session, enum lcom_type type)
+{
+    const struct lcom_channel *channel = &session->channel;
+    const bool needs_answer = channel->settings.plays_plc && channel->version == LCOM_V1;
+    return session->phase == PHASE_HANDSHAKE && (!needs_answer || type == LCOM_RECEIVER_CONFIG);
+}
+
+static void take_config(struct session *session, const struct lcom_telegram *telegram)
+{
+    struct lcom_channel *channel = &session->channel;
+    channel->peer = telegram->config;
+    channel->peer_known = true;
+    if (session->phase == PHASE_LISTENING)
+        speak(session);
+    const bool connects = completes_handshake(session, telegram->type);
+    if (connects) {
+        session->phase = PHASE_ESTABLISHED;
+        fault_clear(&channel->host->faults, FAULT_DIFFERENT_VERSIONS);
+        channel->host->established(channel->host->context);
+    }
+    lcom_alignment_take(&session->alignment, telegram->type, telegram->config.parameters);
+    if (connects)
+        lcom_alignment_connected(&session->alignment);
+    lcom_sizes_compare(channel);
+    lcom_time_sync_review(&session->time_sync);
+    realigned(session);
+}
+
+static void take_packet(struct session *session, const struct lcom_packet *packet,
+                        struct bytes header)
+{
+    if (packet->total > 0 && session->phase != PHASE_ESTABLISHED) {
+        const struct fault why = fault_make(FAULT_HANDSHAKE,
+                                            "data came before the LCom configuration (header %s): "
+                                            "disable the PLC's LCom block, and enable it again",
+                                            hex_excerpt(header).text);
+        lcom_channel_close(&session->channel, &why);
+        return;
+    }
+    lcom_inbound_begin(&session->inbound, packet, header);
+    if (!session->channel.closed)
+        lcom_outbound_take_ack(&session->outbound, packet, header);
+}
+
+static void take_header(struct session *session, struct bytes header)
+{
+    const struct lcom_telegram *telegram = &session->parser.telegram;
+    switch (telegram->type) {
+    case LCOM_RECEIVER_CONFIG:
+    case LCOM_SENDER_CONFIG:
+        take_config(session, telegram);
+        break;
+    case LCOM_LIFE_SIGN:
+        if (!session->channel.peer_known)
+            session->channel.peer.life_sign_ms = telegram->config.life_sign_ms;
+        break;
+    case LCOM_TIME:
+        lcom_time_sync_take(&session->time_sync, telegram->time, header);
+        break;
+    case LCOM_DATA:
+        take_packet(session, &telegram->packet, header);
+        if (session->channel.closed)
+            discard(session, header);
+        break;
+    case LCOM_CLOSE:
+        lcom_channel_close(&session->channel, NULL);
+        break;
+    }
+    if (session->phase == PHASE_LISTENING && !session->channel.closed)
+        speak(session);
+}
+
+static void take_payload(struct session *session, struct bytes payload)
+{
+    if (!lcom_inbound_take(&session->inbound, payload, session->parser.payload_left == 0))
+        return;
+    lcom_alignment_note_record(&session->alignment);
+    lcom_watch_note_record(&session->watch);
+}
+
+static void take_unreadable(struct session *session, enum lcom_token token, struct bytes lead,
+                            struct bytes rest)
+{
+    struct lcom_channel *channel = &session->channel;
+    const bool is_version = token == LCOM_TOKEN_OTHER_VERSION;
+    const struct fault why = is_version ? lcom_mismatch_of_version(channel, lead, rest)
+                                        : lcom_mismatch_of_type(lead, rest);
+    discard(session, lead);
+    if (is_version && session->phase == PHASE_HANDSHAKE) {
+        session->phase = PHASE_PARTING;
+        session->phase_ends_ms = channel->now.mono_ms + PARTING_WAIT_MS;
+        session->parting_fault = why;
+    } else {
+        lcom_channel_close(channel, &why);
+    }
+}
+
+static void session_receive(void *state, struct bytes input, struct instant now)
+{
+    struct session *session = state;
+    if (session->channel.closed)
+        return;
+    session->channel.now = now;
+    lcom_watch_note_bytes(&session->watch);
+    while (input.size > 0 && !session->channel.closed && session->phase != PHASE_PARTING) {
+        struct bytes bytes;
+        const enum lcom_token token = lcom_parser_next(&session->parser, &input, &bytes);
+        if (token == LCOM_TOKEN_HEADER)
+            take_header(session, bytes);
+        else if (token == LCOM_TOKEN_PAYLOAD)
+            take_payload(session, bytes);
+        else if (token != LCOM_TOKEN_NONE)
+            take_unreadable(session, token, bytes, input);
+        /* Only now, so that a packet's ack can ride on the one that its header has let go. */
+        if (session->parser.payload_left == 0)
+            write_due(session);
+    }
+    discard(session, input);
+}
+
+static void *session_open(const struct protocol_settings *settings,
+                          const struct protocol_host *host, bool dialled, struct instant now)
+{
+    (void)dialled; /* client and server behave alike */
+    struct session *session = alloc_zeroed(1, sizeof *session);
+    struct lcom_channel *channel = &session->channel;
+    lcom_channel_init(channel, settings, host, now);
+    lcom_alignment_init(&session->alignment, channel);
+    session->inbound.channel = channel;
+    session->outbound.channel = channel;
+    session->watch.channel = channel;
+    session->time_sync.channel = channel;
+    session->parser.dialect =
+        (struct lcom_dialect){channel->settings.lcom.version, settings->lcom.little_endian};
+    session->phase = PHASE_LISTENING;
+    session->phase_ends_ms = now.mono_ms + FIRST_WORD_WAIT_MS;
+    if (session->parser.dialect.version != LCOM_AUTO)
+        speak(session);
+    return session;
+}
+
+static void session_free(void *state)
+{
+    struct session *session = state;
+    lcom_inbound_free(&session->inbound);
+    discard(session, lcom_parser_pending(&session->parser));
+    lcom_outbound_free(&session->outbound);
+    lcom_channel_free(&session->channel);
+    free(session);
+}
+
+static bool session_check(const struct protocol_settings *settings, const void *state,
+                          struct bytes record, struct buffer *error)
+{
+    const struct session *session = state;
+    struct fault why;
+    if (record.size == 0) {
+        buffer_append_text(error, "LCom cannot carry an empty record: send at least one byte");
+        return false;
+    }
+    if (!lcom_sizes_admit(settings, session != NULL ? &session->channel : NULL, record.size,
+                          &why)) {
+        buffer_append_text(error, why.message);
+        if (session != NULL)
+            fault_raise(&session->channel.host->faults, &why);
+        return false;
+    }
+    if (session != NULL && session->alignment.send_refused) {
+        buffer_append_text(error, "the PLC's receiver is inactive or has invalid parameters: see "
+                                  "the link's diagnostics");
+        return false;
+    }
+    return true;
+}
+
+/* Not before the final ack: two records in one read of the PLC overwrite each other. */
+static bool session_ready(const void *state)
+{
+    const struct session *session = state;
+    return is_established(session) && !lcom_outbound_busy(&session->outbound) &&
+           lcom_alignment_may_send(&session->alignment);
+}
+
+static void session_send(void *state, struct bytes record, struct instant now)
+{
+    struct session *session = state;
+    session->channel.now = now;
+    lcom_outbound_begin(&session->outbound, record);
+    write_due(session);
+}
+
+static int64_t life_sign_due_ms(const struct lcom_channel *channel)
+{
+    return channel->written_ms + lcom_channel_fit_ms(channel, channel->settings.lcom.life_sign_ms);
+}
+
+static int64_t session_deadline_ms(const void *state)
+{
+    const struct session *session = state;
+    if (session->channel.closed)
+        return CLOCK_NEVER;
+    if (session->phase == PHASE_LISTENING || session->phase == PHASE_PARTING)
+        return session->phase_ends_ms;
+    int64_t due_ms = clock_earlier(life_sign_due_ms(&session->channel),
+                                   lcom_watch_deadline_ms(&session->watch, is_holding(session)));
+    if (session->phase == PHASE_HANDSHAKE)
+        return due_ms;
+    due_ms = clock_earlier(due_ms, lcom_alignment_deadline_ms(&session->alignment));
+    due_ms = clock_earlier(due_ms, lcom_time_sync_deadline_ms(&session->time_sync));
+    return clock_earlier(due_ms, lcom_outbound_deadline_ms(&session->outbound,
+                                                           session->alignment.send.ack_timeout_ms));
+}
+
+static void tick_conversation(struct session *session)
+{
+    struct lcom_channel *channel = &session->channel;
+    lcom_outbound_tick(&session->outbound, session->alignment.send.ack_timeout_ms);
+    if (!channel->closed)
+        lcom_watch_tick(&session->watch, is_holding(session));
+    if (channel->closed)
+        return;
+    lcom_alignment_tick(&session->alignment);
+    write_due(session);
+    if (channel->now.mono_ms >= life_sign_due_ms(channel))
+        lcom_channel_write_config(channel, LCOM_LIFE_SIGN, session->alignment.offer.parameters);
+}
+
+static void session_tick(void *state, struct instant now)
+{
+    struct session *session = state;
+    if (now.mono_ms < session_deadline_ms(session))
+        return;
+    session->channel.now = now;
+    if (session->phase == PHASE_LISTENING)
+        speak(session);
+    else if (session->phase == PHASE_PARTING)
+        lcom_channel_close(&session->channel, &session->parting_fault);
+    else
+        tick_conversation(session);
+}
+
+static void session_confirm(void *state, struct instant now)
+{
+    struct session *session = state;
+    session->channel.now = now;
+    if (is_holding(session))
+        lcom_watch_excuse_cycle(&session->watch);
+    while (lcom_inbound_release(&session->inbound))
+        write_due(session);
+}
+
+static void session_excuse(void *state, struct instant now)
+{
+    struct session *session = state;
+    session->channel.now = now;
+    lcom_watch_note_bytes(&session->watch);
+    lcom_watch_excuse_cycle(&session->watch);
+    lcom_outbound_excuse(&session->outbound);
+    if (session->phase == PHASE_LISTENING)
+        session->phase_ends_ms = now.mono_ms + FIRST_WORD_WAIT_MS;
+}
+
+static void session_communicate(void *state, bool on, struct instant now)
+{
+    struct session *session = state;
+    session->channel.now = now;
+    lcom_alignment_communicate(&session->alignment, on);
+    write_due(session);
+}
+
+/* V2 has no close notice, and one would leave the block's parser stuck. */
+static void session_leave(void *state)
+{
+    struct session *session = state;
+    struct lcom_channel *channel = &session->channel;
+    if (channel->version == LCOM_V1 && !channel->closed && session->phase != PHASE_PARTING)
+        lcom_channel_write(channel, &(struct lcom_telegram){.type = LCOM_CLOSE}, (struct bytes){0});
+}
+
+static bool session_explain_loss(const void *state, struct fault *why)
+{
+    const struct session *session = state;
+    if (session->phase == PHASE_PARTING)
+        *why = session->parting_fault;
+    else if (session->phase != PHASE_ESTABLISHED)
+        *why = fault_make(FAULT_HANDSHAKE,
+                          "the PLC took the connection, but sent no LCom configuration: check that "
+                          "its block is enabled and set to the LCom protocol, and that it accepts "
+                          "this gateway as its partner");
+    else
+        return false;
+    return true;
+}
+
+static void session_describe(const void *state, struct buffer *json)
+{
+    const struct session *session = state;
+    if (session->phase == PHASE_ESTABLISHED)
+        lcom_status_append(&session->alignment, json);
+}
+
+const struct protocol lcom_protocol = {
+    .name = "lcom",
+    .acknowledges = true,
+    .dislikes_reset = true, /* it could overtake the close notice, or a last ack */
+    .open = session_open,
+    .free = session_free,
+    .receive = session_receive,
+    .check = session_check,
+    .send = session_send,
+    .ready = session_ready,
+    .deadline_ms = session_deadline_ms,
+    .tick = session_tick,
+    .confirm = session_confirm,
+    .excuse = session_excuse,
+    .communicate = session_communicate,
+    .leave = session_leave,
+    .explain_loss = session_explain_loss,
+    .describe = session_describe,
+};

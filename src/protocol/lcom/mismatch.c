@@ -1,0 +1,51 @@
+#include "protocol/lcom/mismatch.h"
+
+#include "base/hex.h"
+
+static struct hex_excerpt show(struct bytes lead, struct bytes rest)
+{
+    struct buffer joined = {0};
+    buffer_append(&joined, lead);
+    buffer_append(&joined, bytes_first(rest, HEX_EXCERPT_BYTES));
+    const struct hex_excerpt excerpt = hex_excerpt(buffer_bytes(&joined));
+    buffer_free(&joined);
+    return excerpt;
+}
+
+struct fault lcom_mismatch_of_type(struct bytes lead, struct bytes rest)
+{
+    struct fault fault =
+        fault_make(FAULT_HEADER_NOT_FOUND,
+                   "these bytes begin no LCom telegram: %s. Switch the PLC's block "
+                   "to the LCom protocol, or give this link `protocol: tcp`",
+                   show(lead, rest).text);
+    fault_add_value(&fault, lead.data[1]);
+    return fault;
+}
+
+static const char *version_remedy(const struct lcom_channel *channel, uint8_t theirs)
+{
+    if (lcom_version_of(theirs) == LCOM_AUTO)
+        return "Only V1 and V2 are known: check that the PLC uses LCom on this connection";
+    if (channel->peer_known)
+        return "It changed the version in mid-connection: check that only the LCom block writes "
+               "to this connection";
+    if (channel->settings.lcom.version == LCOM_AUTO)
+        return "It spoke too late for `version: auto`: if this recurs, set lcom.version to 2";
+    return "A V2 block changes over on its next connection; to avoid the detour, or if this "
+           "stays, set lcom.version to auto";
+}
+
+struct fault lcom_mismatch_of_version(const struct lcom_channel *channel, struct bytes lead,
+                                      struct bytes rest)
+{
+    const int own = channel->version == LCOM_V1 ? 1 : 2;
+    const int major = lead.data[0] >> 4;
+    const int minor = lead.data[0] & 0x0F;
+    struct fault fault = fault_make(
+        FAULT_DIFFERENT_VERSIONS, "the PLC speaks LCom V%d.%d (%s), and this link V%d.0. %s", major,
+        minor, show(lead, rest).text, own, version_remedy(channel, lead.data[0]));
+    fault_add_value(&fault, own * 100);
+    fault_add_value(&fault, major * 100 + minor);
+    return fault;
+}

@@ -1,0 +1,48 @@
+/* Sending: cuts one record at a time into packets, and follows their acks. Set `channel` in a
+ * zeroed one. */
+#ifndef PLCBRIDGE_PROTOCOL_LCOM_OUTBOUND_H
+#define PLCBRIDGE_PROTOCOL_LCOM_OUTBOUND_H
+
+#include "protocol/lcom/channel.h"
+
+struct lcom_flight {
+    uint32_t end; /* the count that acknowledges the packet */
+    int64_t sent_ms;
+};
+
+struct lcom_outbound {
+    struct lcom_channel *channel;
+    struct buffer record; /* empty between records */
+    uint8_t number;
+    uint32_t sent_size;
+    uint32_t previous_total;
+    bool ever_acknowledged;
+    struct lcom_flight flights[LCOM_MAX_WINDOW]; /* unacknowledged packets, oldest first */
+    size_t flight_count;
+};
+
+void lcom_outbound_free(struct lcom_outbound *outbound);
+
+bool lcom_outbound_busy(const struct lcom_outbound *outbound);
+
+/* Takes a copy. lcom_outbound_write() has to follow at once. */
+void lcom_outbound_begin(struct lcom_outbound *outbound, struct bytes record);
+
+/* Writes the packets that the window allows, with `ack` in their headers, or else `ack` alone if
+ * it is owed. */
+void lcom_outbound_write(struct lcom_outbound *outbound, size_t window, struct lcom_ack ack,
+                         bool ack_owed);
+
+/* Reads the ack in any packet's header. Closes the channel if it is wrong. */
+void lcom_outbound_take_ack(struct lcom_outbound *outbound, const struct lcom_packet *packet,
+                            struct bytes header);
+
+int64_t lcom_outbound_deadline_ms(const struct lcom_outbound *outbound, uint32_t ack_timeout_ms);
+
+/* Closes the channel if an ack is overdue. */
+void lcom_outbound_tick(struct lcom_outbound *outbound, uint32_t ack_timeout_ms);
+
+/* Starts the ack timeout afresh. */
+void lcom_outbound_excuse(struct lcom_outbound *outbound);
+
+#endif

@@ -1,0 +1,120 @@
+#include "protocol/lcom/time_sync.h"
+
+#include "base/hex.h"
+
+#include <time.h>
+
+enum {
+    DAY_MS = 24 * 60 * 60 * 1000,
+    /* The wall clock can be set, so it is looked at this often rather than trusted for a day. */
+    DAILY_CHECK_MS = 60 * 1000,
+    /* A clock that goes back no further, as when summer time ends, does not repeat the day. */
+    REPEATED_HOURS_MS = 2 * 60 * 60 * 1000,
+    /* The first additional value of 2003. */
+    BAD_SYNC_MODE = 1,
+};
+
+static int64_t local_now_ms(const struct lcom_channel *channel)
+{
+    const time_t seconds = (time_t)(channel->now.wall_ms / 1000);
+    struct tm local;
+    tzset(); /* localtime_r() need not notice that the zone was changed */
+    if (localtime_r(&seconds, &local) == NULL)
+        return channel->now.wall_ms;
+    return channel->now.wall_ms + (int64_t)local.tm_gmtoff * 1000;
+}
+
+static int64_t day_of(int64_t ms)
+{
+    return ms / DAY_MS - (ms % DAY_MS < 0 ? 1 : 0);
+}
+
+static void check_daily(struct lcom_time_sync *sync)
+{
+    const struct lcom_channel *channel = sync->channel;
+    /* On this clock, days begin at the time of day that was set. */
+    const int64_t shifted_ms = local_now_ms(channel) - channel->settings.lcom.time_at_ms;
+    const int64_t day = day_of(shifted_ms);
+    if (day > sync->day)
+        sync->owed = true;
+    if (day > sync->day || day_of(shifted_ms + REPEATED_HOURS_MS) < sync->day)
+        sync->day = day;
+    sync->check_ms =
+        channel->now.mono_ms + clock_earlier((sync->day + 1) * DAY_MS - shifted_ms, DAILY_CHECK_MS);
+}
+
+static void check_cyclic(struct lcom_time_sync *sync)
+{
+    sync->owed = true;
+    sync->check_ms = sync->channel->now.mono_ms + sync->channel->settings.lcom.time_interval_ms;
+}
+
+void lcom_time_sync_review(struct lcom_time_sync *sync)
+{
+    const struct lcom_channel *channel = sync->channel;
+    const struct lcom_settings *own = &channel->settings.lcom;
+    const bool wanted = own->time_mode != LCOM_TIME_OFF;
+    const bool active = wanted && !own->time_accept && channel->peer.accepts_time;
+    if (active != sync->active) {
+        *sync = (struct lcom_time_sync){.channel = sync->channel,
+                                        .active = active,
+                                        .owed = active,
+                                        .check_ms = channel->now.mono_ms,
+                                        .day = INT64_MIN};
+    }
+    if (active || !wanted) {
+        fault_clear(&channel->host->faults, FAULT_TIME_SYNC_SETTINGS);
+        return;
+    }
+    struct fault fault =
+        fault_make(FAULT_TIME_SYNC_SETTINGS,
+                   "the time is not sent, because %s, or turn lcom.time_sync.send off",
+                   own->time_accept
+                       ? "only one side can give it: turn lcom.time_sync.accept off"
+                       : "the PLC does not take it: have its LCom block use received time stamps");
+    fault_add_value(&fault, BAD_SYNC_MODE);
+    fault_raise(&channel->host->faults, &fault);
+}
+
+int64_t lcom_time_sync_deadline_ms(const struct lcom_time_sync *sync)
+{
+    return sync->active ? sync->check_ms : CLOCK_NEVER;
+}
+
+void lcom_time_sync_run(struct lcom_time_sync *sync, bool in_record)
+{
+    struct lcom_channel *channel = sync->channel;
+    if (channel->now.mono_ms >= lcom_time_sync_deadline_ms(sync)) {
+        if (channel->settings.lcom.time_mode == LCOM_TIME_DAILY)
+            check_daily(sync);
+        else
+            check_cyclic(sync);
+    }
+    if (!sync->owed || in_record)
+        return;
+    sync->owed = false;
+    const struct lcom_telegram time = {.type = LCOM_TIME, .time = {true, local_now_ms(channel)}};
+    lcom_channel_write(channel, &time, (struct bytes){0});
+    channel->host->counters->last_time_sync_wall_ms = channel->now.wall_ms;
+}
+
+void lcom_time_sync_take(const struct lcom_time_sync *sync, struct lcom_time time,
+                         struct bytes telegram)
+{
+    const struct lcom_channel *channel = sync->channel;
+    const struct protocol_host *host = channel->host;
+    if (!channel->settings.lcom.time_accept)
+        return;
+    if (!time.valid) {
+        fault_report(&host->faults, FAULT_TIME_SYNC_SETTINGS, 0,
+                     "the PLC sent a time that does not exist (%s): set its clock",
+                     hex_excerpt(telegram).text);
+        return;
+    }
+    if (channel->settings.lcom.time_mode == LCOM_TIME_OFF)
+        fault_clear(&host->faults, FAULT_TIME_SYNC_SETTINGS);
+    struct clock_text local = clock_format(time.local_ms);
+    local.text[strcspn(local.text, "Z")] = '\0';
+    host->counters->last_time_sync_wall_ms = channel->now.wall_ms;
+    host->peer_time(host->context, local.text, time.local_ms - local_now_ms(channel));
+}

@@ -1,0 +1,27 @@
+/* Telling the peer our local time, and passing on its own. Set `channel` in a zeroed one. */
+#ifndef PLCBRIDGE_PROTOCOL_LCOM_TIME_SYNC_H
+#define PLCBRIDGE_PROTOCOL_LCOM_TIME_SYNC_H
+
+#include "protocol/lcom/channel.h"
+
+struct lcom_time_sync {
+    struct lcom_channel *channel;
+    bool active;
+    bool owed;
+    int64_t check_ms;
+    int64_t day; /* daily: the last one whose time of day has been reached */
+};
+
+/* Follows each configuration from the peer, which says whether it takes our time. */
+void lcom_time_sync_review(struct lcom_time_sync *sync);
+
+int64_t lcom_time_sync_deadline_ms(const struct lcom_time_sync *sync);
+
+/* Sends the time if it is due; while `in_record` it only notes that. */
+void lcom_time_sync_run(struct lcom_time_sync *sync, bool in_record);
+
+/* `telegram` is the bytes of `time`. */
+void lcom_time_sync_take(const struct lcom_time_sync *sync, struct lcom_time time,
+                         struct bytes telegram);
+
+#endif

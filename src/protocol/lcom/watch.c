@@ -1,0 +1,84 @@
+#include "protocol/lcom/watch.h"
+
+enum {
+    V1_SILENT_CYCLES = 3,
+    V2_SILENT_CYCLES = 4,
+    /* A record may be a cycle late, and always this much: a PLC sends only when its task runs. */
+    LEAST_TOLERANCE_MS = 100,
+};
+
+void lcom_watch_note_bytes(struct lcom_watch *watch)
+{
+    watch->heard_ms = watch->channel->now.mono_ms;
+}
+
+void lcom_watch_note_record(struct lcom_watch *watch)
+{
+    if (!watch->cycle_missed)
+        fault_clear(&watch->channel->host->faults, FAULT_RECEIVE_CYCLE);
+    watch->cycle_missed = false;
+    watch->cycle_began_ms = watch->channel->now.mono_ms;
+}
+
+void lcom_watch_expect(struct lcom_watch *watch, uint32_t cycle_ms)
+{
+    if (cycle_ms == 0)
+        fault_clear(&watch->channel->host->faults, FAULT_RECEIVE_CYCLE);
+    if (cycle_ms == watch->cycle_ms)
+        return;
+    watch->cycle_ms = cycle_ms;
+    watch->cycle_missed = false;
+    watch->cycle_began_ms = watch->channel->now.mono_ms;
+}
+
+void lcom_watch_excuse_cycle(struct lcom_watch *watch)
+{
+    watch->cycle_began_ms = watch->channel->now.mono_ms;
+}
+
+static int64_t silence_limit_ms(const struct lcom_channel *channel)
+{
+    const int64_t cycles = channel->version == LCOM_V1 ? V1_SILENT_CYCLES : V2_SILENT_CYCLES;
+    return cycles * channel->peer.life_sign_ms;
+}
+
+static int64_t life_deadline_ms(const struct lcom_watch *watch)
+{
+    const int64_t limit_ms = silence_limit_ms(watch->channel);
+    return limit_ms > 0 ? watch->heard_ms + limit_ms : CLOCK_NEVER;
+}
+
+static int64_t cycle_deadline_ms(const struct lcom_watch *watch, bool holding)
+{
+    if (watch->cycle_ms == 0 || watch->cycle_missed || holding)
+        return CLOCK_NEVER;
+    return watch->cycle_began_ms + watch->cycle_ms +
+           (watch->cycle_ms > LEAST_TOLERANCE_MS ? watch->cycle_ms : LEAST_TOLERANCE_MS);
+}
+
+int64_t lcom_watch_deadline_ms(const struct lcom_watch *watch, bool holding)
+{
+    return clock_earlier(life_deadline_ms(watch), cycle_deadline_ms(watch, holding));
+}
+
+void lcom_watch_tick(struct lcom_watch *watch, bool holding)
+{
+    struct lcom_channel *channel = watch->channel;
+    if (channel->now.mono_ms >= life_deadline_ms(watch)) {
+        const struct fault why =
+            fault_make(FAULT_LIFE_SIGN_TIMEOUT,
+                       "no sign of life from the PLC for %s, though it promised one every %s: "
+                       "check the cable, and that the CPU runs and calls the LCom block",
+                       clock_format_duration(silence_limit_ms(channel)).text,
+                       clock_format_duration(channel->peer.life_sign_ms).text);
+        lcom_channel_close(channel, &why);
+    } else if (channel->now.mono_ms >= cycle_deadline_ms(watch, holding)) {
+        struct fault fault = fault_make(FAULT_RECEIVE_CYCLE,
+                                        "the PLC does not keep its send cycle of %s: lengthen the "
+                                        "cycle, or call its LCom block more often",
+                                        clock_format_duration(watch->cycle_ms).text);
+        fault_add_value(&fault, watch->cycle_ms);
+        watch->cycle_missed = true;
+        fault_raise(&channel->host->faults, &fault);
+    }
+}
