@@ -9,6 +9,10 @@ struct charset;
 /* Any name that iconv knows; NULL for windows-1252. Returns NULL for an unknown one. */
 struct charset *charset_open(const char *name);
 void charset_close(struct charset *charset);
+const char *charset_name(const struct charset *charset);
+
+/* Whether the bytes are text in this character set. */
+bool charset_is_text(const struct charset *charset, struct bytes text);
 
 /* Appends `text` as a JSON string. Returns false, having appended nothing, if it is not text in
  * this character set. */

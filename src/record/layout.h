@@ -1,4 +1,4 @@
-/* A layout: a type with its offsets worked out, compiled once into a flat plan. It never changes
+/* A layout: a type with its offsets worked out, compiled once into a plan. It never changes
  * afterwards, owns all that it points to, and is shared by counting references. */
 #ifndef PLCBRIDGE_RECORD_LAYOUT_H
 #define PLCBRIDGE_RECORD_LAYOUT_H
@@ -8,6 +8,7 @@
 enum {
     LAYOUT_MAX_SIZE = 16 * 1024 * 1024,
     LAYOUT_MAX_ROWS = 1000000,
+    LAYOUT_MAX_NAME_SIZE = 512,
 };
 
 enum byte_order {
@@ -22,7 +23,7 @@ enum packing {
 };
 
 struct layout_tune {
-    const char *path; /* "zones[1].actual" */
+    const char *path; /* "zones[1].actual", "zones[*].actual" or "grid[1,2]" */
     struct tuning tuning;
     struct position position;
 };
@@ -32,6 +33,7 @@ struct layout_options {
     enum byte_order byte_order;
     enum packing packing;
     bool pad_strings;
+    bool pad_strings_is_set; /* the user has decided, and needs no warning */
     bool int64_as_string;
     const char *charset; /* NULL: windows-1252 */
     const struct layout_tune *tunes;
@@ -65,8 +67,8 @@ struct layout_row {
     const char *type; /* as type_describe() gives it */
     size_t depth;     /* 0 at the top */
     uint64_t offset_bits;
-    const char *comment; /* or NULL */
-    struct tuning tuning;
+    const char *comment;  /* or NULL */
+    struct tuning tuning; /* with the scale, deadband and unit that it inherits */
 };
 
 /* Visits every row in order. A row lasts for the call only. */

@@ -39,6 +39,18 @@ enum type_kind {
     TYPE_ARRAY,
 };
 
+/* How a type's values look in JSON. Durations are integers; a moment is a date, a time or both. */
+enum type_form {
+    FORM_BOOL,
+    FORM_UNSIGNED,
+    FORM_SIGNED,
+    FORM_REAL,
+    FORM_TEXT,
+    FORM_MOMENT,
+    FORM_STRUCT,
+    FORM_ARRAY,
+};
+
 enum {
     TYPE_MAX_DIMENSIONS = 6,
     TYPE_MAX_DEPTH = 32
@@ -74,6 +86,7 @@ struct type {
 
     const struct member *members; /* TYPE_STRUCT */
     size_t member_count;
+    uint32_t min_size; /* bytes that it takes at least, for system types with hidden members */
 
     const struct type *element; /* TYPE_ARRAY */
     struct dimension dimensions[TYPE_MAX_DIMENSIONS];
@@ -85,6 +98,11 @@ bool type_kind_from_name(const char *name, enum type_kind *kind);
 
 /* As TIA Portal spells it. */
 const char *type_kind_name(enum type_kind kind);
+
+enum type_form type_kind_form(enum type_kind kind);
+
+/* The bytes of one value, or of one character of a string. 0 for a struct or an array. */
+uint8_t type_kind_width(enum type_kind kind);
 
 /* Appends "Array[1..4] of Real", "String[12]", "Struct" or a UDT's name. */
 void type_describe(const struct type *type, struct buffer *out);

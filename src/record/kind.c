@@ -1,0 +1,17 @@
+#include "record/kind.h"
+
+static bool matches(const struct record_kind *kind, struct bytes record)
+{
+    const struct bytes found =
+        bytes_first(bytes_after(record, kind->match_offset), kind->match_bytes.size);
+    return (kind->match_length == 0 || kind->match_length == record.size) &&
+           bytes_equal(found, kind->match_bytes);
+}
+
+const struct record_kind *kind_match(struct record_kinds kinds, struct bytes record)
+{
+    for (size_t i = 0; i < kinds.count; i++)
+        if (matches(&kinds.items[i], record))
+            return &kinds.items[i];
+    return NULL;
+}

@@ -1,0 +1,11 @@
+/* Finds the nodes that the paths of `tune` entries name. */
+#ifndef PLCBRIDGE_RECORD_TUNE_PATH_H
+#define PLCBRIDGE_RECORD_TUNE_PATH_H
+
+#include "record/plan.h"
+
+/* Applies every entry. One with `[*]` gives way to those that name an element. */
+void tune_paths_apply(struct layout *layout, const struct layout_options *options,
+                      struct problems *problems);
+
+#endif
