@@ -1,0 +1,56 @@
+"""Checks that each folder of src/ includes only those below it, and only its own libraries."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Iterator
+
+# From the top, as in docs/architecture.md, with the headers that only that folder may include.
+FOLDERS = {
+    "cli": (),
+    "gateway": ("systemd/sd-daemon.h", "microhttpd.h"),
+    "config": ("yaml.h",),
+    "topics": (),
+    "link": (),
+    "mqtt": ("mosquitto", "mqtt_protocol.h", "openssl/"),
+    "outbox": ("sqlite3.h",),
+    "protocol": (),
+    "record": (),
+    "base": ("json-c/", "json.h", "ares", "systemd/sd-journal.h"),
+}
+# These take bytes and the time as arguments, so that tests and fuzzers can drive them.
+WITHOUT_NETWORK = ("protocol", "record")
+NETWORK_HEADERS = ("ev.h", "sys/socket.h", "netdb.h")
+
+INCLUDE = re.compile(r'\s*#\s*include\s*(["<])([^">]+)')
+
+
+def objection(folder: str, header: str, quoted: bool) -> str | None:
+    order = list(FOLDERS)
+    home = header.split("/")[0]
+    if folder not in FOLDERS:
+        return f"{folder}/ is new: give it a place in docs/architecture.md and {__file__}"
+    if home in FOLDERS:
+        above = order.index(home) < order.index(folder)
+        return f"{folder}/ may not include {header}: {home}/ is above it" if above else None
+    if quoted:
+        return f"name {header} by its path below src/"
+    for owner, headers in FOLDERS.items():
+        if owner != folder and header.startswith(headers):
+            return f"only {owner}/ may include <{header}>"
+    if folder in WITHOUT_NETWORK and header in NETWORK_HEADERS:
+        return f"{folder}/ does no network I/O, so it may not include <{header}>"
+    return None
+
+
+def objections(src: Path) -> Iterator[str]:
+    for path in sorted(src.rglob("*.[ch]")):
+        folder = path.relative_to(src).parts[0]
+        for number, line in enumerate(path.read_text("utf-8").splitlines(), 1):
+            if (found := INCLUDE.match(line)) and (
+                    reason := objection(folder, found[2], found[1] == '"')):
+                yield f"{path}:{number}: {reason}"
+
+
+if __name__ == "__main__":
+    sys.exit("\n".join(objections(Path("src"))) or 0)

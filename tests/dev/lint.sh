@@ -1,0 +1,53 @@
+#!/bin/bash
+# ./dev lint: runs every check, and then names those that failed.
+set -euo pipefail
+. tests/dev/common.sh
+
+(($# == 0)) || fail "lint takes no arguments"
+install_packages Build-Depends-Arch X-Dev-Build X-Dev-Test X-Dev-Lint
+
+c_flags=(-std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 '-DPACKAGE_VERSION="0"' -Isrc)
+failed=()
+
+check() {
+    step "$1"
+    "${@:2}" || failed+=("$1")
+}
+
+# each FOLDER COMMAND...: runs it for each C file, the largest first so that all cores end together.
+each() {
+    find "$1" -name '*.c' -printf '%s %p\n' | sort -rn | cut -d ' ' -f 2- |
+        xargs -P "$cores" -I '{}' "${@:2}"
+}
+
+tidy() {
+    each "$1" clang-tidy --quiet "${@:2}" '{}' -- "${c_flags[@]}" -Itests/unit 2>&1 |
+        sed '/^[0-9]* warnings\? generated\.$/d'
+}
+
+# Compiles, but does not link: libc's headers are ARM's, and the other libraries' are this host's.
+compile_for_arm() {
+    local warnings
+    read -ra warnings < <(sed -n '/^strict_cflags/,/WERROR/p' Makefile.am | grep -o -- '-W[^ ]*' |
+        xargs)
+    each src arm-linux-gnueabihf-gcc "${c_flags[@]}" "${warnings[@]}" -Wcast-align -Werror -O2 \
+        -idirafter /usr/include -idirafter "/usr/include/$(gcc -print-multiarch)" \
+        -S -o /dev/null '{}'
+}
+
+mapfile -t c_files < <(find src tests -name '*.[ch]')
+mapfile -t typed_python < <(find tests -name '*.py' ! -name 'test_*')
+mapfile -t scripts < <(find conf tests -name '*.sh' -o -name '*.bash')
+
+check clang-format clang-format --dry-run --Werror "${c_files[@]}"
+check "folder rules" "$python" tests/dev/folders.py
+check shellcheck shellcheck --external-sources dev .ci/run "${scripts[@]}"
+check flake8 "$python" -m flake8 --config tests/setup.cfg tests
+check mypy "$python" -m mypy --config-file tests/setup.cfg "${typed_python[@]}"
+check "32-bit ARM" compile_for_arm
+check "clang-tidy on src" tidy src
+# The analyzer takes many seconds for each file of Check's macros.
+check "clang-tidy on tests" tidy tests '--checks=-clang-analyzer-*'
+
+((${#failed[@]} == 0)) || fail "these checks failed:$(printf '\n  %s' "${failed[@]}")"
+step "all checks passed"

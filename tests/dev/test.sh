@@ -1,0 +1,34 @@
+#!/bin/bash
+# ./dev test [PYTEST ARGUMENTS]
+set -euo pipefail
+. tests/dev/common.sh
+
+# The system tests look for their peers from npm in build/npm/node_modules.
+install_npm_peers() {
+    local wanted=tests/system/peers/npm/package.json
+    cmp -s "$wanted" build/npm/installed.json && return
+    step "installing the peers from npm"
+    mkdir -p build/npm
+    cp "$wanted" build/npm/
+    (cd build/npm && npm install --ignore-scripts --no-audit --no-fund --no-package-lock)
+    cp "$wanted" build/npm/installed.json
+}
+
+install_packages Build-Depends-Arch X-Dev-Build X-Dev-Demo X-Dev-Test
+install_npm_peers
+
+# Without a path among its arguments, pytest would search the whole checkout.
+paths=(tests/system)
+for argument; do
+    if [[ $argument == *tests/* && -e ${argument%%::*} ]]; then paths=(); fi
+done
+
+export UBSAN_OPTIONS=print_stacktrace=1
+for name in plain sanitize; do
+    build "$name" check VERBOSE=1
+    step "system tests of build/$name/plcbridge"
+    # They mostly wait, so there are more workers than cores.
+    PLCBRIDGE=$PWD/build/$name/plcbridge run_pytest -n $((cores < 6 ? cores * 3 : 16)) \
+        "${paths[@]}" "$@"
+done
+step "all tests passed"
