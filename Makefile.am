@@ -14,7 +14,9 @@ libplcbridge_a_SOURCES =
 
 unit_tests =
 unit_helpers = tests/unit/unit.c tests/unit/unit.h
-EXTRA_DIST = LICENSE
+CLEANFILES =
+EXTRA_DIST = LICENSE dev .ci/run .clang-format .clang-tidy \
+	debian/changelog debian/clean debian/control debian/copyright debian/rules debian/source/format
 
 include src/base/local.am
 include src/record/local.am
@@ -28,6 +30,14 @@ include src/topics/local.am
 include src/config/local.am
 include src/gateway/local.am
 include src/cli/local.am
+include src/cli/program.am
+include conf/local.am
+include docs/local.am
+include systemd/local.am
+include tests/local.am
+
+install-data-local: install-conf install-docs
+uninstall-local: uninstall-conf uninstall-docs
 
 if HAVE_CHECK
 check_LIBRARIES = libunit.a

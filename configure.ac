@@ -23,5 +23,9 @@ AC_ARG_ENABLE([werror],
 AS_IF([test "$enable_werror" = yes], [WERROR=-Werror])
 AC_SUBST([WERROR])
 
+dnl The commands look for their file in /etc, so an installation for the whole system puts it there.
+AS_IF([test "$sysconfdir" = '${prefix}/etc'],
+    [AS_CASE([$prefix], [NONE | /usr | /usr/local], [sysconfdir=/etc])])
+
 AC_CONFIG_FILES([Makefile])
 AC_OUTPUT
