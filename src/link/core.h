@@ -1,4 +1,4 @@
-/* The inside of a link, for this folder alone. link.c supervises it, session.c joins it to its
+/* The inside of a link, for this folder alone. supervision.c watches it, session.c joins it to its
  * protocol and its sender, and a medium, TCP or UDP, finds its partner and carries its bytes.
  *
  * Callbacks from the session and the sender only note what happened. Every entry into a link
@@ -68,7 +68,7 @@ struct link {
     struct diagnostics *diagnostics;
     struct statistics statistics;
     struct log_limit state_log;
-    struct member member;
+    struct tenant tenant;
 
     struct deadline deadline; /* the earliest of these four, and of its parts' */
     int64_t retry_due_ms;
@@ -119,7 +119,7 @@ void link_excuse_silence(struct link *link);
 
 void link_on_deadline(void *context);
 
-/* For struct member_events. */
+/* For struct tenant_events. */
 bool link_is_connected(void *context);
 void link_refused(void *context, const struct fault *why);
 

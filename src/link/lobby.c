@@ -23,9 +23,9 @@ struct guest {
     TAILQ_ENTRY(guest) others;
 };
 
-void lobby_init(struct lobby *lobby, struct ev_loop *loop, const struct members *members)
+void lobby_init(struct lobby *lobby, struct ev_loop *loop, const struct tenants *tenants)
 {
-    *lobby = (struct lobby){.loop = loop, .members = members};
+    *lobby = (struct lobby){.loop = loop, .tenants = tenants};
     TAILQ_INIT(&lobby->guests);
 }
 
@@ -57,7 +57,7 @@ void lobby_clear(struct lobby *lobby)
 
 static void dismiss(struct guest *guest, const char *reason)
 {
-    members_report(guest->lobby->members, &guest->peer,
+    tenants_report(guest->lobby->tenants, &guest->peer,
                    fault_make(FAULT_HANDSHAKE,
                               "%s called, but %s before it had finished its handshake. Check that "
                               "the PLC's connection is of the type that `protocol` names",
@@ -70,10 +70,10 @@ static struct bytes greeting_of(const struct guest *guest)
     return (struct bytes){guest->greeting, guest->size};
 }
 
-static void refuse_for(struct member *member, void *context)
+static void refuse_for(struct tenant *tenant, void *context)
 {
     struct guest *guest = context;
-    const struct protocol_settings *settings = &member->settings->protocol;
+    const struct protocol_settings *settings = &tenant->settings->protocol;
     const struct protocol *protocol = protocol_find(settings->id);
     if (protocol->refuse_greeting == NULL)
         return;
@@ -84,24 +84,24 @@ static void refuse_for(struct member *member, void *context)
         (void)send(guest->io.fd, answer.data, answer.size, MSG_NOSIGNAL);
     guest->answered = true;
     buffer_free(&answer);
-    member->events->refused(member->context, &why);
+    tenant->events->refused(tenant->context, &why);
 }
 
 static void route(struct guest *guest)
 {
-    const struct members *members = guest->lobby->members;
+    const struct tenants *tenants = guest->lobby->tenants;
     bool incomplete = false;
-    for (struct member *member = TAILQ_FIRST(members); member != NULL;
-         member = TAILQ_NEXT(member, siblings)) {
-        const struct protocol_settings *settings = &member->settings->protocol;
+    for (struct tenant *tenant = TAILQ_FIRST(tenants); tenant != NULL;
+         tenant = TAILQ_NEXT(tenant, siblings)) {
+        const struct protocol_settings *settings = &tenant->settings->protocol;
         const struct protocol *protocol = protocol_find(settings->id);
-        if (protocol->match_greeting == NULL || !member_allows(member, &guest->peer))
+        if (protocol->match_greeting == NULL || !tenant_allows(tenant, &guest->peer))
             continue;
         const enum greeting_verdict verdict =
             protocol->match_greeting(settings, greeting_of(guest));
         if (verdict == GREETING_MATCHES) {
             ev_io_stop(guest->lobby->loop, &guest->io);
-            member->events->caller(member->context, guest->io.fd, &guest->peer, greeting_of(guest));
+            tenant->events->caller(tenant->context, guest->io.fd, &guest->peer, greeting_of(guest));
             forget(guest);
             return;
         }
@@ -109,7 +109,7 @@ static void route(struct guest *guest)
     }
     if (incomplete && guest->size < sizeof guest->greeting)
         return;
-    members_visit_concerned(members, &guest->peer, refuse_for, guest);
+    tenants_visit_concerned(tenants, &guest->peer, refuse_for, guest);
     hang_up(guest);
 }
 

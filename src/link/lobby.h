@@ -3,18 +3,18 @@
 #ifndef PLCBRIDGE_LINK_LOBBY_H
 #define PLCBRIDGE_LINK_LOBBY_H
 
-#include "link/member.h"
+#include "link/tenant.h"
 
 #include <ev.h>
 
 struct lobby {
     struct ev_loop *loop;
-    const struct members *members;
+    const struct tenants *tenants;
     TAILQ_HEAD(, guest) guests; /* oldest first */
     size_t guest_count;
 };
 
-void lobby_init(struct lobby *lobby, struct ev_loop *loop, const struct members *members);
+void lobby_init(struct lobby *lobby, struct ev_loop *loop, const struct tenants *tenants);
 
 /* Hangs up on everybody. */
 void lobby_clear(struct lobby *lobby);

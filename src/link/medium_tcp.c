@@ -143,7 +143,7 @@ static void close_stream(struct link *link)
 static void disconnect(struct link *link)
 {
     close_stream(link);
-    if (link->member.port != NULL)
+    if (link->tenant.port != NULL)
         link_set_state(link, LINK_LISTENING, NULL);
     else
         link_retry_later(link);
@@ -202,7 +202,7 @@ static void on_dialled(void *context, int fd, const struct address *peer, const 
 
 static void begin(struct link *link)
 {
-    static const struct member_events events = {
+    static const struct tenant_events events = {
         .is_connected = link_is_connected,
         .refused = link_refused,
         .caller = on_caller,
@@ -211,7 +211,7 @@ static void begin(struct link *link)
     struct tcp_link *tcp = tcp_of(link);
     const struct link_settings *settings = link->settings;
     if (address_is_set(&settings->listen)) {
-        link->member.events = &events;
+        link->tenant.events = &events;
         if (link_join_port(link, &settings->listen, SOCK_STREAM))
             link_set_state(link, LINK_LISTENING, NULL);
         return;
@@ -225,8 +225,8 @@ static void begin(struct link *link)
 static void halt(struct link *link)
 {
     struct tcp_link *tcp = tcp_of(link);
-    port_drain(&link->member);
-    port_leave(&link->member);
+    port_drain(&link->tenant);
+    port_leave(&link->tenant);
     dialer_cancel(tcp->dialer);
     tcp->dialer = NULL;
     if (tcp->stream != NULL) {

@@ -48,13 +48,13 @@ static void on_dropped(void *context, uint32_t count)
 
 static bool join(struct link *link, const struct address *local)
 {
-    static const struct member_events events = {
+    static const struct tenant_events events = {
         .is_connected = link_is_connected,
         .refused = link_refused,
         .datagram = on_datagram,
         .dropped = on_dropped,
     };
-    link->member.events = &events;
+    link->tenant.events = &events;
     return link_join_port(link, local, SOCK_DGRAM);
 }
 
@@ -63,12 +63,12 @@ static bool join_private_port(struct link *link, const struct address *target)
     struct udp_link *udp = udp_of(link);
     const bool is_v6 = target->any.sa_family == AF_INET6;
     udp->target = (struct network){.base = *target, .prefix_bits = is_v6 ? 128 : 32};
-    link->member.allow = (struct allow_list){.networks = &udp->target, .count = 1};
+    link->tenant.allow = (struct allow_list){.networks = &udp->target, .count = 1};
 
     struct address local = link->settings->bind;
     if (!address_is_set(&local))
         (void)address_parse(is_v6 ? "::" : "0.0.0.0", 0, &local);
-    port_leave(&link->member);
+    port_leave(&link->tenant);
     return join(link, &local);
 }
 
@@ -108,7 +108,7 @@ static void begin(struct link *link)
     const struct link_settings *settings = link->settings;
     if (link->session == NULL)
         session_open(link, has_target(link));
-    if (address_is_set(&settings->listen) && link->member.port == NULL &&
+    if (address_is_set(&settings->listen) && link->tenant.port == NULL &&
         !join(link, &settings->listen))
         return;
     if (has_target(link))
@@ -131,8 +131,8 @@ static void disconnect(struct link *link)
 
 static void halt(struct link *link)
 {
-    port_drain(&link->member);
-    port_leave(&link->member);
+    port_drain(&link->tenant);
+    port_leave(&link->tenant);
     resolver_cancel(udp_of(link)->lookup);
     udp_of(link)->lookup = NULL;
     session_close(link);
@@ -151,7 +151,7 @@ static bool has_room(const struct link *link)
 
 static void write_datagram(struct link *link, struct bytes datagram)
 {
-    const int error = port_send(&link->member, &link->peer, datagram);
+    const int error = port_send(&link->tenant, &link->peer, datagram);
     if (error == 0)
         return;
     struct fault why =

@@ -26,7 +26,7 @@ struct port {
     struct address local;
     int type;
     ev_io io;
-    struct members members;
+    struct tenants tenants;
     struct lobby lobby;
     struct deadline resume;
     bool accept_failing;
@@ -46,9 +46,9 @@ static void update_watcher(void *context)
 static void report_accepting(struct port *port, const struct fault *why)
 {
     port->accept_failing = why != NULL;
-    for (struct member *member = TAILQ_FIRST(&port->members); member != NULL;
-         member = TAILQ_NEXT(member, siblings))
-        member->events->accept_failed(member->context, why);
+    for (struct tenant *tenant = TAILQ_FIRST(&port->tenants); tenant != NULL;
+         tenant = TAILQ_NEXT(tenant, siblings))
+        tenant->events->accept_failed(tenant->context, why);
 }
 
 static void pause_accepting(struct port *port, int error)
@@ -80,13 +80,13 @@ static bool accept_one(struct port *port)
         report_accepting(port, NULL);
 
     address_unmap(&peer);
-    const struct member *member = members_admit(&port->members, &peer);
-    if (member == NULL)
+    const struct tenant *tenant = tenants_admit(&port->tenants, &peer);
+    if (tenant == NULL)
         (void)close(fd);
-    else if (protocol_find(member->settings->protocol.id)->match_greeting != NULL)
-        lobby_enter(&port->lobby, fd, &peer, member->settings->watchdog.connect_ms);
+    else if (protocol_find(tenant->settings->protocol.id)->match_greeting != NULL)
+        lobby_enter(&port->lobby, fd, &peer, tenant->settings->watchdog.connect_ms);
     else
-        member->events->caller(member->context, fd, &peer, (struct bytes){NULL, 0});
+        tenant->events->caller(tenant->context, fd, &peer, (struct bytes){NULL, 0});
     return true;
 }
 
@@ -100,20 +100,20 @@ static bool receive_one(struct port *port)
     if (size < 0)
         return false;
     address_unmap(&sender);
-    const struct member *member = members_admit(&port->members, &sender);
-    if (member != NULL)
-        member->events->datagram(member->context, &sender, (struct bytes){datagram, (size_t)size});
+    const struct tenant *tenant = tenants_admit(&port->tenants, &sender);
+    if (tenant != NULL)
+        tenant->events->datagram(tenant->context, &sender, (struct bytes){datagram, (size_t)size});
     return true;
 }
 
-/* The kernel does not say whose datagrams it dropped, so every member hears of them. */
+/* The kernel does not say whose datagrams it dropped, so every tenant hears of them. */
 static void report_drops(struct port *port)
 {
     const uint32_t count = socket_drops(port->io.fd) - port->drops_seen;
     port->drops_seen += count;
-    for (struct member *member = TAILQ_FIRST(&port->members); member != NULL && count > 0;
-         member = TAILQ_NEXT(member, siblings))
-        member->events->dropped(member->context, count);
+    for (struct tenant *tenant = TAILQ_FIRST(&port->tenants); tenant != NULL && count > 0;
+         tenant = TAILQ_NEXT(tenant, siblings))
+        tenant->events->dropped(tenant->context, count);
 }
 
 static void serve(struct port *port, size_t most)
@@ -133,10 +133,10 @@ static void on_readable(struct ev_loop *loop, ev_io *io, int events)
     serve(io->data, BATCH_SIZE);
 }
 
-void port_drain(const struct member *member)
+void port_drain(const struct tenant *tenant)
 {
-    if (member->port != NULL)
-        serve(member->port, DRAIN_SIZE);
+    if (tenant->port != NULL)
+        serve(tenant->port, DRAIN_SIZE);
 }
 
 static struct fault explain_failure(const struct address *local, int error)
@@ -169,34 +169,34 @@ static struct port *find_or_open(struct ports *ports, const struct address *loca
     port->type = type;
     ev_io_init(&port->io, on_readable, fd, EV_READ);
     port->io.data = port;
-    TAILQ_INIT(&port->members);
-    lobby_init(&port->lobby, ports->loop, &port->members);
+    TAILQ_INIT(&port->tenants);
+    lobby_init(&port->lobby, ports->loop, &port->tenants);
     deadline_init(&port->resume, ports->loop, update_watcher, port);
     LIST_INSERT_HEAD(&ports->open, port, others);
     update_watcher(port);
     return port;
 }
 
-bool port_join(struct ports *ports, struct member *member, const struct address *local, int type,
+bool port_join(struct ports *ports, struct tenant *tenant, const struct address *local, int type,
                struct fault *why)
 {
-    member->port = find_or_open(ports, local, type);
-    if (member->port == NULL) {
+    tenant->port = find_or_open(ports, local, type);
+    if (tenant->port == NULL) {
         *why = explain_failure(local, errno);
         return false;
     }
-    TAILQ_INSERT_TAIL(&member->port->members, member, siblings);
+    TAILQ_INSERT_TAIL(&tenant->port->tenants, tenant, siblings);
     return true;
 }
 
-void port_leave(struct member *member)
+void port_leave(struct tenant *tenant)
 {
-    struct port *port = member->port;
+    struct port *port = tenant->port;
     if (port == NULL)
         return;
-    member->port = NULL;
-    TAILQ_REMOVE(&port->members, member, siblings);
-    if (!TAILQ_EMPTY(&port->members))
+    tenant->port = NULL;
+    TAILQ_REMOVE(&port->tenants, tenant, siblings);
+    if (!TAILQ_EMPTY(&port->tenants))
         return;
     lobby_clear(&port->lobby);
     deadline_stop(&port->resume);
@@ -206,9 +206,9 @@ void port_leave(struct member *member)
     free(port);
 }
 
-int port_send(const struct member *member, const struct address *target, struct bytes datagram)
+int port_send(const struct tenant *tenant, const struct address *target, struct bytes datagram)
 {
-    const ssize_t size = sendto(member->port->io.fd, datagram.data, datagram.size, 0, &target->any,
+    const ssize_t size = sendto(tenant->port->io.fd, datagram.data, datagram.size, 0, &target->any,
                                 address_size(target));
     return size < 0 ? errno : 0;
 }

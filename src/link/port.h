@@ -1,9 +1,9 @@
-/* Local TCP and UDP ports. Each is open while it has a member, and hands callers and datagrams to
- * the member that they belong to. */
+/* Local TCP and UDP ports. Each is open while it has a tenant, and hands callers and datagrams to
+ * the tenant that they belong to. */
 #ifndef PLCBRIDGE_LINK_PORT_H
 #define PLCBRIDGE_LINK_PORT_H
 
-#include "link/member.h"
+#include "link/tenant.h"
 
 #include <ev.h>
 
@@ -14,19 +14,19 @@ struct ports {
     bool paused;
 };
 
-/* `type` is SOCK_STREAM or SOCK_DGRAM. Port number 0 gives the member a free port of its own.
+/* `type` is SOCK_STREAM or SOCK_DGRAM. Port number 0 gives the tenant a free port of its own.
  * Returns false, with `why` filled in, if the port cannot be opened. */
-bool port_join(struct ports *ports, struct member *member, const struct address *local, int type,
+bool port_join(struct ports *ports, struct tenant *tenant, const struct address *local, int type,
                struct fault *why);
 
-/* Does nothing for a member of no port. */
-void port_leave(struct member *member);
+/* Does nothing for a tenant of no port. */
+void port_leave(struct tenant *tenant);
 
 /* Hands over the callers or datagrams that already wait. */
-void port_drain(const struct member *member);
+void port_drain(const struct tenant *tenant);
 
 /* Sends one datagram. Returns the errno, or 0. */
-int port_send(const struct member *member, const struct address *target, struct bytes datagram);
+int port_send(const struct tenant *tenant, const struct address *target, struct bytes datagram);
 
 /* While paused, callers and datagrams wait in the kernel. */
 void ports_pause(struct ports *ports, bool paused);

@@ -11,7 +11,7 @@
 
 enum {
     /* One read for each turn of the loop, so that a busy link leaves time for the others. */
-    READ_SIZE = 16 * 1024,
+    READ_SIZE = 4096,
     MAX_MARKS = 16,
     /* No event says that the peer has acknowledged, so the kernel is asked: soon at first. */
     FIRST_POLL_MS = 1,

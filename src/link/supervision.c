@@ -71,7 +71,7 @@ void link_retry_later(struct link *link)
 bool link_join_port(struct link *link, const struct address *local, int type)
 {
     struct fault why;
-    if (!port_join(&link->hub->ports, &link->member, local, type, &why)) {
+    if (!port_join(&link->hub->ports, &link->tenant, local, type, &why)) {
         diagnostics_raise(link->diagnostics, &why, link->now);
         link_retry_later(link);
         return false;

@@ -1,6 +1,6 @@
 /* The links that share a port, and which of them a caller belongs to. */
-#ifndef PLCBRIDGE_LINK_MEMBER_H
-#define PLCBRIDGE_LINK_MEMBER_H
+#ifndef PLCBRIDGE_LINK_TENANT_H
+#define PLCBRIDGE_LINK_TENANT_H
 
 #include "base/fault.h"
 #include "link/settings.h"
@@ -8,7 +8,7 @@
 #include <sys/queue.h>
 
 /* None of these may leave the port. */
-struct member_events {
+struct tenant_events {
     bool (*is_connected)(void *context);
     /* A caller or a datagram was turned away. */
     void (*refused)(void *context, const struct fault *why);
@@ -23,28 +23,28 @@ struct member_events {
     void (*dropped)(void *context, uint32_t count);
 };
 
-struct member {
+struct tenant {
     const struct link_settings *settings;
     struct allow_list allow;
-    const struct member_events *events;
+    const struct tenant_events *events;
     void *context;
     struct port *port; /* NULL unless it has joined one */
-    TAILQ_ENTRY(member) siblings;
+    TAILQ_ENTRY(tenant) siblings;
 };
 
-TAILQ_HEAD(members, member);
+TAILQ_HEAD(tenants, tenant);
 
-bool member_allows(const struct member *member, const struct address *peer);
+bool tenant_allows(const struct tenant *tenant, const struct address *peer);
 
 /* The first that allows the peer. If none does, the refusal is reported and the result is NULL. */
-struct member *members_admit(const struct members *members, const struct address *peer);
+struct tenant *tenants_admit(const struct tenants *tenants, const struct address *peer);
 
-/* Visits the members that a failed call may have been meant for: of those that allow `peer`, or of
+/* Visits the tenants that a failed call may have been meant for: of those that allow `peer`, or of
  * all if that is NULL, the ones that still lack their partner; failing that, the first. */
-void members_visit_concerned(const struct members *members, const struct address *peer,
-                             void (*visit)(struct member *member, void *context), void *context);
+void tenants_visit_concerned(const struct tenants *tenants, const struct address *peer,
+                             void (*visit)(struct tenant *tenant, void *context), void *context);
 
-/* Tells those members why a call failed. */
-void members_report(const struct members *members, const struct address *peer, struct fault why);
+/* Tells those tenants why a call failed. */
+void tenants_report(const struct tenants *tenants, const struct address *peer, struct fault why);
 
 #endif
