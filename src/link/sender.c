@@ -131,12 +131,28 @@ static void expire_waiting(struct sender *sender, int64_t now_ms)
         finish(sender, pop_job(&sender->waiting), COMMAND_EXPIRED, explain_wait(sender));
 }
 
+/* Without a frame, the PLC counts bytes: one record of another size puts it out of step for good.
+ */
+static bool check_fixed_size(const struct sender *sender, const struct record_kind *kind,
+                             struct bytes record, struct buffer *error)
+{
+    const struct protocol_settings *protocol = &sender->settings->protocol;
+    if (protocol->id != PROTOCOL_TCP || protocol->framing.type != FRAMING_FIXED || kind == NULL ||
+        kind->layout == NULL || record.size == layout_size(kind->layout))
+        return true;
+    buffer_printf(
+        error, "the record has %zu bytes, but with fixed framing it needs the %zu of the layout %s",
+        record.size, layout_size(kind->layout), layout_name(kind->layout));
+    return false;
+}
+
 /* Lays the job over `values`, which are a copy, and checks the record that results. */
 static bool compose(const struct sender *sender, const struct sender_job *job,
                     struct sender_values *values, struct bytes *record, struct buffer *error)
 {
     sender_values_apply(values, &job->content);
     return sender_values_record(values, &job->content, record, error) &&
+           check_fixed_size(sender, values->kind, *record, error) &&
            sender->port.check(sender->port.context, *record, error);
 }
 
