@@ -13,11 +13,12 @@ struct channel;
 struct topics *topics_create(struct ev_loop *loop, const struct topics_settings *settings,
                              struct hub *hub, struct outbox *outbox, struct mqtt *mqtt);
 
-/* Its channels must have been destroyed. */
+/* Its channels must have been destroyed, and the outbox must still be open: topics that have yet
+ * to be cleared are left in it. */
 void topics_destroy(struct topics *topics);
 
-/* After a reload. A new prefix clears the retained topics below the old one, and moves the
- * subscriptions; the links carry on. */
+/* After a reload. A new prefix clears the retained topics below the old one, the gateway's own too,
+ * and moves the subscriptions; the links carry on. */
 void topics_configure(struct topics *topics, const struct topics_settings *settings);
 
 /* For mqtt's events: publishes the state of every channel afresh; obeys a command. */

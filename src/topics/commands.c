@@ -1,0 +1,167 @@
+/* From a message on `send` or `control` to the link, and from its result to the caller. */
+#include "topics/channel.h"
+#include "topics/names.h"
+
+enum {
+    MAX_CORRELATION_SIZE = 1024,
+    LOG_BURST = 20,
+    LOG_INTERVAL_MS = 1000,
+};
+
+void commands_subscribe(const struct channel *channel, bool on)
+{
+    void (*const change)(struct mqtt *, const char *) = on ? mqtt_subscribe : mqtt_unsubscribe;
+    if (names_has_send(channel->settings))
+        change(channel->topics->mqtt, channel_topic(channel, "send"));
+    if (channel->settings->control)
+        change(channel->topics->mqtt, channel_topic(channel, "control"));
+}
+
+static struct log_source log_source(struct channel *channel)
+{
+    return (struct log_source){.link = channel->settings->link.name, .limit = &channel->log_limit};
+}
+
+static void log_answer(struct channel *channel, const struct ledger_answer *answer)
+{
+    const struct ledger_command *command = answer->command;
+    log_from(log_source(channel), answer->error != NULL ? LOG_LEVEL_WARNING : LOG_LEVEL_INFO,
+             "%s command %s%s: %s%s%s", command->leaf,
+             command->id != NULL ? command->id : "without id",
+             answer->is_repeat ? " (repeated)" : "", ledger_status_name(answer->status),
+             answer->error != NULL ? ": " : "", answer->error != NULL ? answer->error : "");
+}
+
+static void publish_answer(void *context, const struct ledger_answer *answer)
+{
+    struct channel *channel = context;
+    const struct ledger_route *route = &answer->command->route;
+    struct message message = {
+        .topic = channel_topic(channel, "result"),
+        .payload = answer->payload,
+        .correlation = route->correlation,
+    };
+    const bool goes_elsewhere_too =
+        route->topic != NULL && strcmp(route->topic, message.topic) != 0;
+    (void)topics_push(channel->topics, message, clock_mono_ms(), false);
+    if (goes_elsewhere_too) {
+        message.topic = route->topic;
+        (void)topics_push(channel->topics, message, clock_mono_ms(), false);
+    }
+    log_answer(channel, answer);
+}
+
+void commands_result(void *context, void *ticket, enum command_status status, const char *error)
+{
+    struct channel *channel = context;
+    const struct ledger_port port = {publish_answer, channel};
+    ledger_close(channel->ledger, ticket, status, error, &port, clock_now());
+}
+
+static void obey_send(struct channel *channel, struct request *request, struct ledger_entry *entry)
+{
+    struct command command;
+    if (!request_read_send(request, channel->settings->link.send.kinds, channel->charset,
+                           &command)) {
+        commands_result(channel, entry, COMMAND_REJECTED, buffer_text(&request->error));
+        return;
+    }
+    command.ticket = entry;
+    link_send(channel->link, &command);
+}
+
+static void obey_control(struct channel *channel, struct request *request,
+                         struct ledger_entry *entry)
+{
+    struct control control;
+    if (!request_read_control(request, &control)) {
+        commands_result(channel, entry, COMMAND_REJECTED, buffer_text(&request->error));
+        return;
+    }
+    /* In this order no data slips out, and a link that is to be disabled ends up so. */
+    if (control.communicate != CONTROL_UNTOUCHED)
+        link_communicate(channel->link, control.communicate == CONTROL_ON);
+    if (control.reset == CONTROL_ON)
+        link_reset(channel->link);
+    if (control.enable != CONTROL_UNTOUCHED)
+        link_enable(channel->link, control.enable == CONTROL_ON);
+    commands_result(channel, entry, COMMAND_DONE, NULL);
+}
+
+/* Fills in as much of the route as can be used. */
+static bool read_route(const struct channel *channel, const struct mqtt_incoming *message,
+                       struct ledger_route *route, struct buffer *error)
+{
+    if (message->correlation.size > MAX_CORRELATION_SIZE) {
+        buffer_printf(error, "the correlation data is longer than %d bytes", MAX_CORRELATION_SIZE);
+        return false;
+    }
+    route->correlation = message->correlation;
+    if (message->response_topic != NULL &&
+        !names_check_response(channel->topics->prefix, channel->settings->link.name,
+                              message->response_topic, error))
+        return false;
+    route->topic = message->response_topic;
+    return true;
+}
+
+static void obey(struct channel *channel, bool is_send, const struct mqtt_incoming *message)
+{
+    const struct ledger_port port = {publish_answer, channel};
+    struct request request = {0};
+    const bool is_readable = request_open(&request, message->payload, channel->limits);
+    struct ledger_command command = {
+        .leaf = is_send ? "send" : "control",
+        .id = request.id.size > 0 ? buffer_text(&request.id) : NULL,
+        .fingerprint = request.fingerprint,
+    };
+    struct buffer route_error = {0};
+    if (!read_route(channel, message, &command.route, &route_error)) {
+        ledger_reject(&command, buffer_text(&route_error), &port, clock_now());
+    } else if (message->retained) {
+        ledger_reject(&command,
+                      "a retained command is never carried out; publish it without the retain flag",
+                      &port, clock_now());
+    } else if (!is_readable) {
+        ledger_reject(&command, buffer_text(&request.error), &port, clock_now());
+    } else {
+        struct ledger_entry *entry = ledger_open(channel->ledger, &command, &port, clock_now());
+        if (entry != NULL)
+            (is_send ? obey_send : obey_control)(channel, &request, entry);
+    }
+    buffer_free(&route_error);
+    request_free(&request);
+}
+
+static void prepare_for_commands(struct channel *channel)
+{
+    if (channel->ledger != NULL)
+        return;
+    channel->ledger = topics_ledger(channel->topics, channel->settings->link.name);
+    channel->limits = request_limits(&channel->settings->link);
+    channel->log_limit = (struct log_limit){.burst = LOG_BURST, .interval_ms = LOG_INTERVAL_MS};
+}
+
+void commands_receive(struct channel *channel, const char *leaf,
+                      const struct mqtt_incoming *message)
+{
+    const bool is_send = strcmp(leaf, "send") == 0 && names_has_send(channel->settings);
+    const bool is_control = strcmp(leaf, "control") == 0 && channel->settings->control;
+    if (!is_send && !is_control)
+        return;
+    prepare_for_commands(channel);
+
+    /* MQTT 3.1.1 sets the flag on replays only, and MQTT 5, as we subscribe, on live ones only. */
+    const char *version = mqtt_stats(channel->topics->mqtt).version;
+    const bool flags_live_messages = version != NULL && strcmp(version, "5") == 0;
+    if (message->payload.size == 0 && (message->retained || !flags_live_messages))
+        return;
+    if (message->retained && !flags_live_messages) {
+        /* No result: it would come with every reconnect, and may contradict the real one. */
+        log_from(log_source(channel), LOG_LEVEL_WARNING,
+                 "ignored the retained command on %s; clear it with an empty retained message",
+                 message->topic);
+        return;
+    }
+    obey(channel, is_send, message);
+}
