@@ -1,0 +1,205 @@
+/* plcbridge check: the problems of a configuration, or else what it amounts to. */
+#include "cli/cli.h"
+
+#include "base/text.h"
+#include "protocol/protocol.h"
+#include "topics/topics.h"
+
+struct listing {
+    struct buffer line;
+    const char *prefix;
+    size_t topic_width;
+};
+
+static void print(struct listing *listing)
+{
+    struct buffer printable = {0};
+    text_append_printable(&printable, buffer_bytes(&listing->line));
+    cli_print_line(&printable);
+    buffer_free(&printable);
+    buffer_clear(&listing->line);
+}
+
+static void print_heading(struct listing *listing, const char *heading)
+{
+    print(listing);
+    buffer_append_text(&listing->line, heading);
+    print(listing);
+}
+
+static void append_count(struct buffer *line, size_t count, const char *noun)
+{
+    buffer_printf(line, "%zu %s%s", count, noun, count == 1 ? "" : "s");
+}
+
+static void append_endpoint(struct buffer *line, struct endpoint endpoint)
+{
+    const bool is_v6 = strchr(endpoint.host, ':') != NULL;
+    buffer_printf(line, is_v6 ? "[%s]:%u" : "%s:%u", endpoint.host, (unsigned)endpoint.port);
+}
+
+static int wider(int width, const char *text)
+{
+    return (int)strlen(text) > width ? (int)strlen(text) : width;
+}
+
+static void list_gateway(struct listing *listing, const struct config *config)
+{
+    struct buffer *line = &listing->line;
+    buffer_printf(line, "Gateway  %s, with its state in %s", config->gateway.id,
+                  config->gateway.state_dir);
+    print(listing);
+    buffer_append_text(line, "Broker   ");
+    append_endpoint(line, config->mqtt.broker);
+    buffer_printf(line, ", %s TLS, as client %s", config->mqtt.tls.enabled ? "with" : "without",
+                  config->mqtt.client_id);
+    print(listing);
+    if (address_is_set(&config->gateway.metrics_listen)) {
+        buffer_printf(line, "Metrics  http://%s/metrics",
+                      address_format(&config->gateway.metrics_listen).text);
+        print(listing);
+    }
+}
+
+static void list_layouts(struct listing *listing, const struct config *config)
+{
+    int width = 0;
+    for (size_t i = 0; i < config->layout_count; i++)
+        width = wider(width, layout_name(config->layouts[i]));
+    for (size_t i = 0; i < config->layout_count; i++) {
+        const struct layout *layout = config->layouts[i];
+        if (i == 0)
+            print_heading(listing, "Layouts");
+        buffer_printf(&listing->line, "  %-*s  ", width, layout_name(layout));
+        append_count(&listing->line, layout_size(layout), "byte");
+        buffer_append_text(&listing->line, ", ");
+        append_count(&listing->line, layout_field_count(layout), "field");
+        print(listing);
+    }
+}
+
+static void append_addresses(struct buffer *line, const struct link_settings *link)
+{
+    if (address_is_set(&link->listen)) {
+        buffer_printf(line, "listens on %s", address_format(&link->listen).text);
+        for (size_t i = 0; i < link->allow.count; i++) {
+            const struct network *network = &link->allow.networks[i];
+            buffer_printf(line, "%s%s", i == 0 ? " for " : ", ",
+                          address_format_host(&network->base).text);
+            if (network->prefix_bits != (network->base.any.sa_family == AF_INET ? 32 : 128))
+                buffer_printf(line, "/%u", (unsigned)network->prefix_bits);
+        }
+        buffer_append_text(line, link->connect.host != NULL ? "; " : "");
+    }
+    if (link->connect.host != NULL) {
+        buffer_append_text(line, link->protocol.id == PROTOCOL_UDP ? "talks to " : "dials ");
+        append_endpoint(line, link->connect);
+    }
+}
+
+static void append_kinds(struct buffer *line, struct record_kinds kinds)
+{
+    for (size_t i = 0; i < kinds.count; i++) {
+        const struct record_kind *kind = &kinds.items[i];
+        buffer_printf(line, "%s%s", i > 0 ? ", " : "",
+                      kind->name != NULL ? kind->name : layout_name(kind->layout));
+    }
+}
+
+static void append_traffic(struct buffer *line, const struct channel_settings *channel)
+{
+    static const char *const formats[] = {[FORMAT_VALUES] = "values",
+                                          [FORMAT_HEX] = "hex",
+                                          [FORMAT_TEXT] = "text",
+                                          [FORMAT_RAW] = "raw"};
+    static const char *const modes[] = {
+        [SEND_CYCLIC] = "cyclically", [SEND_ON_CHANGE] = "on change", [SEND_ONCE] = "once"};
+    const struct link_settings *link = &channel->link;
+    const struct protocol_settings *protocol = &link->protocol;
+    if (protocol->id != PROTOCOL_TCP || protocol->framing.type != FRAMING_FIXED ||
+        protocol->framing.length != 0) {
+        buffer_append_text(line, "; receives ");
+        append_kinds(line, channel->receive.kinds);
+        buffer_printf(line, "%s%s", channel->receive.kinds.count > 0 ? " as " : "",
+                      formats[channel->receive.format]);
+    }
+    if (protocol->send_mode != SEND_NONE) {
+        buffer_append_text(line, link->send.kinds.count > 0 ? "; sends " : "; sends hex or text");
+        append_kinds(line, link->send.kinds);
+        buffer_printf(line, " %s", modes[protocol->send_mode]);
+    }
+}
+
+static void list_links(struct listing *listing, const struct config *config)
+{
+    int name_width = 0;
+    int protocol_width = 0;
+    for (size_t i = 0; i < config->link_count; i++) {
+        const struct link_settings *link = &config->links[i]->settings.link;
+        name_width = wider(name_width, link->name);
+        protocol_width = wider(protocol_width, protocol_find(link->protocol.id)->name);
+    }
+    for (size_t i = 0; i < config->link_count; i++) {
+        const struct channel_settings *channel = &config->links[i]->settings;
+        const struct link_settings *link = &channel->link;
+        if (i == 0)
+            print_heading(listing, "Links");
+        buffer_printf(&listing->line, "  %-*s  %-*s  %s", name_width, link->name, protocol_width,
+                      protocol_find(link->protocol.id)->name, link->enabled ? "" : "(disabled) ");
+        append_addresses(&listing->line, link);
+        append_traffic(&listing->line, channel);
+        print(listing);
+    }
+}
+
+static void measure_topic(void *context, const char *topic, const char *purpose)
+{
+    struct listing *listing = context;
+    (void)purpose;
+    if (strlen(topic) > listing->topic_width)
+        listing->topic_width = strlen(topic);
+}
+
+static void list_topic(void *context, const char *topic, const char *purpose)
+{
+    struct listing *listing = context;
+    buffer_printf(&listing->line, "  %s/%-*s  %s", listing->prefix, (int)listing->topic_width,
+                  topic, purpose);
+    print(listing);
+}
+
+static void visit_topics(struct listing *listing, const struct config *config,
+                         void (*visit)(void *context, const char *topic, const char *purpose))
+{
+    visit(listing, "status", "whether the gateway is online");
+    if (config->gateway.stats_interval_ms != 0)
+        visit(listing, "stats", "the gateway's counters");
+    for (size_t i = 0; i < config->link_count; i++)
+        topics_list(&config->links[i]->settings, visit, listing);
+}
+
+enum exit_status cli_check(const struct invocation *invocation)
+{
+    struct config *config = cli_load_config(invocation, CONFIG_ALL);
+    if (config == NULL)
+        return EXIT_CONFIG;
+    struct listing listing = {.prefix = config->topics.prefix};
+    list_gateway(&listing, config);
+    list_layouts(&listing, config);
+    list_links(&listing, config);
+    print_heading(&listing, "Topics");
+    visit_topics(&listing, config, measure_topic);
+    visit_topics(&listing, config, list_topic);
+
+    /* Last, where it is still in view after a long list. */
+    print(&listing);
+    buffer_printf(&listing.line, "%s is valid: ", invocation->config_path);
+    append_count(&listing.line, config->link_count, "link");
+    buffer_append_text(&listing.line, ", ");
+    append_count(&listing.line, config->layout_count, "layout");
+    print(&listing);
+
+    buffer_free(&listing.line);
+    config_free(config);
+    return EXIT_OK;
+}

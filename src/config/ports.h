@@ -1,0 +1,16 @@
+/* Finds links, and the metrics, that cannot have the ports they ask for. */
+#ifndef PLCBRIDGE_CONFIG_PORTS_H
+#define PLCBRIDGE_CONFIG_PORTS_H
+
+#include "config/loader.h"
+
+struct port_claim {
+    const struct address *address;
+    const struct link_settings *link; /* NULL for the metrics */
+    struct position position;
+};
+
+/* Reports each claim that clashes with an earlier one. */
+void ports_check(struct loader *loader, const struct port_claim *claims, size_t count);
+
+#endif

@@ -1,0 +1,11 @@
+/* The `source`, `block`, `constants` and `encoding` of a layout. */
+#ifndef PLCBRIDGE_CONFIG_SOURCES_H
+#define PLCBRIDGE_CONFIG_SOURCES_H
+
+#include "config/reading.h"
+
+/* `reading` has filled a `struct layout_draft`, and has a source. The struct lives in `arena`, and
+ * is NULL after errors. */
+const struct type *sources_import(struct reading *reading, struct arena *arena);
+
+#endif
