@@ -5,6 +5,12 @@ enum {
     STEP_SIZE = 256
 };
 
+void intake_discard(const struct intake *intake, struct bytes bytes)
+{
+    if (bytes.size > 0)
+        intake->host->discard(intake->host->context, bytes);
+}
+
 /* Parses until nothing of earlier input is held. Returns the input that is still to be parsed. */
 static struct bytes finish_held(struct intake *intake, struct bytes input, intake_parse_fn *parse,
                                 void *session)
@@ -23,7 +29,9 @@ static struct bytes finish_held(struct intake *intake, struct bytes input, intak
         if (used > 0)
             buffer_consume(&intake->held, used);
     }
-    const size_t unused = intake->closed ? 0 : intake->held.size;
+    /* What is left of this input is read again where it lies. */
+    const size_t unused = intake->held.size < copied ? intake->held.size : copied;
+    intake_discard(intake, bytes_first(buffer_bytes(&intake->held), intake->held.size - unused));
     buffer_clear(&intake->held);
     return bytes_after(input, copied - unused);
 }
@@ -40,17 +48,17 @@ void intake_feed(struct intake *intake, struct bytes input, intake_parse_fn *par
         }
         input = bytes_after(input, used);
     }
+    intake_discard(intake, input);
 }
 
-void intake_close(struct intake *intake, const struct protocol_host *host, const struct fault *why)
+void intake_close(struct intake *intake, const struct fault *why)
 {
     intake->closed = true;
-    host->close(host->context, why);
+    intake->host->close(intake->host->context, why);
 }
 
-void intake_free(struct intake *intake, const struct protocol_host *host)
+void intake_free(struct intake *intake)
 {
-    if (intake->held.size > 0)
-        host->discard(host->context, buffer_bytes(&intake->held));
+    intake_discard(intake, buffer_bytes(&intake->held));
     buffer_free(&intake->held);
 }

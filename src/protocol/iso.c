@@ -41,23 +41,17 @@ static void write_and_free(const struct iso_session *session, struct buffer *tel
     buffer_free(telegram);
 }
 
-static void discard(const struct iso_session *session, struct bytes bytes)
-{
-    if (bytes.size > 0)
-        session->host->discard(session->host->context, bytes);
-}
-
 static void drop_message(struct iso_session *session)
 {
-    discard(session, buffer_bytes(&session->message));
+    intake_discard(&session->intake, buffer_bytes(&session->message));
     buffer_clear(&session->message);
 }
 
 static void give_up(struct iso_session *session, struct bytes offending, const struct fault *why)
 {
     drop_message(session);
-    discard(session, offending);
-    intake_close(&session->intake, session->host, why);
+    intake_discard(&session->intake, offending);
+    intake_close(&session->intake, why);
 }
 
 /* A peer that states no size takes RFC 1006's default, which is above any of ours. */
@@ -127,7 +121,7 @@ static void take_disconnect(struct iso_session *session, uint8_t reason)
                                     reason, tpdu_reason_text(reason));
     fault_add_value(&fault, reason);
     const bool orderly = reason == REASON_NORMAL || reason == REASON_UNSPECIFIED;
-    intake_close(&session->intake, session->host, orderly ? NULL : &fault);
+    intake_close(&session->intake, orderly ? NULL : &fault);
 }
 
 static void take_error(struct iso_session *session, const struct tpdu *error)
@@ -137,7 +131,7 @@ static void take_error(struct iso_session *session, const struct tpdu *error)
                                     "a smaller iso.tpdu_size, and see its diagnostic buffer",
                                     error->reason, hex_excerpt(error->raw).text);
     fault_add_value(&fault, error->reason);
-    intake_close(&session->intake, session->host, &fault);
+    intake_close(&session->intake, &fault);
 }
 
 static void take_unexpected(struct iso_session *session, struct bytes raw)
@@ -169,7 +163,7 @@ static size_t take_data(struct iso_session *session, struct bytes pending)
     const bool is_last = session->data_left == 0 && session->ends_message;
     struct bytes message = {NULL, 0};
     if (session->oversized) {
-        discard(session, data);
+        intake_discard(&session->intake, data);
     } else if (is_last && session->message.size == 0) {
         message = data;
     } else {
@@ -229,6 +223,7 @@ static void *iso_open(const struct protocol_settings *settings, const struct pro
     struct iso_session *session = alloc_zeroed(1, sizeof *session);
     session->settings = settings;
     session->host = host;
+    session->intake.host = host;
     session->state = dialled ? ISO_AWAITING_CONFIRM : ISO_AWAITING_REQUEST;
     session->tpdu_size = settings->iso.tpdu_size;
     if (dialled)
@@ -240,7 +235,7 @@ static void iso_free(void *context)
 {
     struct iso_session *session = context;
     drop_message(session);
-    intake_free(&session->intake, session->host);
+    intake_free(&session->intake);
     buffer_free(&session->message);
     buffer_free(&session->remote_tsap);
     free(session);

@@ -30,7 +30,7 @@ static size_t give_up(struct schneider_session *session, struct bytes offending,
                       const struct fault *why)
 {
     session->host->discard(session->host->context, offending);
-    intake_close(&session->intake, session->host, why);
+    intake_close(&session->intake, why);
     return offending.size;
 }
 
@@ -103,6 +103,7 @@ static void *schneider_open(const struct protocol_settings *settings,
     struct schneider_session *session = alloc_zeroed(1, sizeof *session);
     session->settings = settings;
     session->host = host;
+    session->intake.host = host;
     session->last_sent_ms = now.mono_ms;
     host->established(host->context);
     return session;
@@ -111,7 +112,7 @@ static void *schneider_open(const struct protocol_settings *settings,
 static void schneider_free(void *context)
 {
     struct schneider_session *session = context;
-    intake_free(&session->intake, session->host);
+    intake_free(&session->intake);
     free(session);
 }
 

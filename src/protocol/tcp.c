@@ -91,7 +91,7 @@ static size_t give_up(struct tcp_session *session, const struct cut *cut)
 {
     const struct fault fault = describe_bad_length(session->settings, FAULT_OUT_OF_STEP, cut);
     session->host->discard(session->host->context, cut->bytes);
-    intake_close(&session->intake, session->host, &fault);
+    intake_close(&session->intake, &fault);
     return cut->size;
 }
 
@@ -110,8 +110,7 @@ static size_t parse(void *context, struct bytes pending)
         cut = skipped < pending.size ? cutter_next(&session->cutter, bytes_after(pending, skipped))
                                      : (struct cut){.kind = CUT_INCOMPLETE};
     }
-    if (skipped > 0)
-        host->discard(host->context, bytes_first(pending, skipped));
+    intake_discard(&session->intake, bytes_first(pending, skipped));
     if (cut.kind == CUT_RECORD) {
         session->reported_garbage = false;
         session->reported_length = false;
@@ -128,6 +127,7 @@ static void *tcp_open(const struct protocol_settings *settings, const struct pro
     struct tcp_session *session = alloc_zeroed(1, sizeof *session);
     session->settings = settings;
     session->host = host;
+    session->intake.host = host;
     session->cutter.settings = settings;
     host->established(host->context);
     return session;
@@ -136,7 +136,7 @@ static void *tcp_open(const struct protocol_settings *settings, const struct pro
 static void tcp_free(void *context)
 {
     struct tcp_session *session = context;
-    intake_free(&session->intake, session->host);
+    intake_free(&session->intake);
     free(session);
 }
 
