@@ -6,7 +6,11 @@
 #include "record/type.h"
 
 enum {
-    SOURCE_MAX_FILE_SIZE = 64 * 1024 * 1024
+    SOURCE_MAX_FILE_SIZE = 64 * 1024 * 1024,
+    SOURCE_MAX_BLOCKS = 100000,
+    SOURCE_MAX_MEMBERS = 1000000,
+    SOURCE_MAX_NAME_SIZE = 512,     /* TIA Portal allows 128 characters */
+    SOURCE_MAX_COMMENT_SIZE = 1024, /* a longer one is cut */
 };
 
 struct source_file {
@@ -40,5 +44,8 @@ typedef const struct type *source_find_fn(void *context, const char *name,
 const struct type *source_parse_type(struct arena *arena, const char *text,
                                      struct position position, source_find_fn *find, void *context,
                                      struct problems *problems);
+
+/* A DInt as S7 writes it: "-5", "1_000", "16#0F", "INT#5"; or "0x0F". */
+bool source_parse_integer(const char *text, int32_t *value);
 
 #endif

@@ -1,0 +1,379 @@
+#include "record/source/declaration.h"
+
+#include "base/alloc.h"
+
+#include <inttypes.h>
+
+enum {
+    PLAIN_STRING_CAPACITY = 254,
+    MAX_STRING_CAPACITY = 254,
+    MAX_WSTRING_CAPACITY = 16382,
+};
+
+static const struct type *read_type(struct parser *parser);
+
+static struct type *new_type(const struct parser *parser, enum type_kind kind)
+{
+    struct type *type = arena_alloc(parser->scope->arena, 1, sizeof *type);
+    type->kind = kind;
+    return type;
+}
+
+static bool is_any(const struct token *token, const char *const *words, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (token_is(token, words[i]))
+            return true;
+    return false;
+}
+
+/* Whether skipping this token could swallow a member: a mark that should end the skipping is
+ * missing. */
+static bool is_out_of_place(const struct token *token)
+{
+    static const char *const marks[] = {":", "{", "END_STRUCT", "END_VAR"};
+    return token->kind == TOKEN_END || token->kind == TOKEN_UNCLOSED ||
+           is_any(token, marks, COUNT_OF(marks));
+}
+
+/* Returns whether they declare optimized access. */
+static bool skip_attributes(struct parser *parser)
+{
+    bool optimized = false;
+    while (parser_accept(parser, "{")) {
+        while (!token_is(&parser->token, "}") && !is_out_of_place(&parser->token)) {
+            if (parser_accept(parser, "S7_Optimized_Access") && parser_accept(parser, ":=")) {
+                struct token value = parser->token;
+                value.kind = TOKEN_WORD;
+                optimized = token_is(&value, "TRUE");
+            } else {
+                parser_advance(parser);
+            }
+        }
+        parser_expect(parser, "}", "'}' at the end of the attributes");
+    }
+    return optimized;
+}
+
+/* A start value is not a default: a restart of the gateway must not write it to a machine. */
+static void skip_start_value(struct parser *parser)
+{
+    if (parser_accept(parser, ":="))
+        while (!token_is(&parser->token, ";") && !is_out_of_place(&parser->token))
+            parser_advance(parser);
+}
+
+/* On one line, and cut if need be: an array repeats it for each element. */
+static const char *keep_comment(struct arena *arena, struct bytes comment)
+{
+    char kept[SOURCE_MAX_COMMENT_SIZE + sizeof " 1234..."];
+    size_t size = 0;
+    bool space_due = false;
+    for (size_t i = 0; i < comment.size; i++) {
+        const uint8_t byte = comment.data[i];
+        if (byte <= ' ') {
+            space_due = size > 0;
+            continue;
+        }
+        if (size >= SOURCE_MAX_COMMENT_SIZE + ((byte & 0xC0) == 0x80 ? 3 : 0))
+            return arena_printf(arena, "%.*s...", (int)size, kept);
+        if (space_due)
+            kept[size++] = ' ';
+        space_due = false;
+        kept[size++] = (char)byte;
+    }
+    kept[size] = '\0';
+    return size > 0 ? arena_text(arena, kept) : NULL;
+}
+
+static bool check_member_name(struct parser *parser, const char *end)
+{
+    if (!token_is_name(&parser->token))
+        parser_unexpected(parser, arena_printf(parser->scope->arena, "a name or %s", end));
+    else if (parser->token.text.size > SOURCE_MAX_NAME_SIZE)
+        parser_stop(parser, "this name is longer than %d bytes; shorten it", SOURCE_MAX_NAME_SIZE);
+    else if (++parser->scope->member_count > SOURCE_MAX_MEMBERS)
+        parser_stop(parser, "the block and its UDTs declare more than %d members; split the block",
+                    SOURCE_MAX_MEMBERS);
+    return !parser->stopped;
+}
+
+static struct member read_member(struct parser *parser)
+{
+    struct arena *arena = parser->scope->arena;
+    struct member member = {.name = (const char *)arena_bytes(arena, parser->token.text).data,
+                            .position = parser->token.position};
+    parser->comment = (struct bytes){0};
+    parser_advance(parser);
+    skip_attributes(parser);
+    if (token_is(&parser->token, "AT"))
+        parser_stop(parser, "'%s' is an AT overlay, which takes no room; remove it from the source",
+                    member.name);
+    parser_expect(parser, ":", "':' after the member's name");
+    member.type = read_type(parser);
+    skip_start_value(parser);
+    parser_expect(parser, ";", "';' at the end of the declaration");
+    member.comment = keep_comment(arena, parser->comment);
+    return member;
+}
+
+/* Appends `struct member`s, and passes the `end` keyword. */
+static void read_members(struct parser *parser, const char *end, struct buffer *members)
+{
+    /* A comment behind the word Struct belongs to the struct. */
+    const struct bytes outer_comment = parser->comment;
+    while (!token_is(&parser->token, end) && check_member_name(parser, end)) {
+        const struct member member = read_member(parser);
+        buffer_append(members, (struct bytes){(const uint8_t *)&member, sizeof member});
+    }
+    parser->comment = outer_comment;
+    parser_advance(parser);
+}
+
+static struct type *make_struct(struct parser *parser, struct buffer *members,
+                                struct position position)
+{
+    if (members->size == 0 && !parser->stopped) {
+        problems_error(parser->scope->problems, position,
+                       "nothing is declared here; add a member, and export the block again");
+        parser->failed = true;
+    }
+    struct type *type = new_type(parser, TYPE_STRUCT);
+    type->members = (const void *)arena_bytes(parser->scope->arena, buffer_bytes(members)).data;
+    type->member_count = members->size / sizeof *type->members;
+    buffer_free(members);
+    return type;
+}
+
+static struct type *read_struct(struct parser *parser)
+{
+    const struct position position = parser->token.position;
+    if (!parser_reads_source(parser))
+        parser_stop(parser, "a struct needs its members; list them under 'fields' in place of "
+                            "'type', or name a layout");
+    struct buffer members = {0};
+    parser_advance(parser);
+    read_members(parser, "END_STRUCT", &members);
+    return make_struct(parser, &members, position);
+}
+
+static void read_dimension(struct parser *parser, struct type *array)
+{
+    if (array->dimension_count == TYPE_MAX_DIMENSIONS) {
+        parser_stop(parser, "an array has at most %d dimensions; put the others in a struct",
+                    TYPE_MAX_DIMENSIONS);
+        return;
+    }
+    if (token_is(&parser->token, "*"))
+        parser_stop(parser, "Array[*] has no size; declare its bounds");
+    struct dimension *dimension = &array->dimensions[array->dimension_count++];
+    const struct position position = parser->token.position;
+    const bool has_low = parser_integer(parser, &dimension->low);
+    parser_expect(parser, "..", "'..' between the bounds");
+    if (parser_integer(parser, &dimension->high) && has_low && dimension->low > dimension->high) {
+        problems_error(parser->scope->problems, position,
+                       "the bounds %" PRId32 "..%" PRId32 " run backwards; put the lower one first",
+                       dimension->low, dimension->high);
+        parser->failed = true;
+    }
+}
+
+static const struct type *read_array(struct parser *parser)
+{
+    struct type *array = new_type(parser, TYPE_ARRAY);
+    parser_expect(parser, "[", "'[' and the bounds after Array");
+    do
+        read_dimension(parser, array);
+    while (parser_accept(parser, ","));
+    parser_expect(parser, "]", "']' after the bounds");
+    parser_expect(parser, "OF", "'of' and the type of the elements");
+    if (token_is(&parser->token, "ARRAY"))
+        parser_stop(parser, "S7 has no arrays of arrays; write Array[1..2, 1..3] of the type");
+    array->element = read_type(parser);
+    return array;
+}
+
+static const struct type *read_elementary(struct parser *parser, enum type_kind kind)
+{
+    struct type *type = new_type(parser, kind);
+    if (kind != TYPE_STRING && kind != TYPE_WSTRING)
+        return type;
+    int32_t capacity = PLAIN_STRING_CAPACITY;
+    if (parser_accept(parser, "[")) {
+        const int32_t most = kind == TYPE_STRING ? MAX_STRING_CAPACITY : MAX_WSTRING_CAPACITY;
+        if (parser_integer(parser, &capacity) && (capacity < 0 || capacity > most))
+            parser_stop(parser,
+                        "a %s holds 0 to %" PRId32 " characters, not %" PRId32
+                        "; for longer text use an Array of Char",
+                        type_kind_name(kind), most, capacity);
+        parser_expect(parser, "]", "']' after the length");
+    }
+    type->capacity = (uint32_t)capacity;
+    return type;
+}
+
+/* A layout's name may hold hyphens, dots and spaces, so it is all the rest of the text. */
+static const char *take_name(struct parser *parser)
+{
+    struct arena *arena = parser->scope->arena;
+    const char *text = (const char *)parser->token.text.data;
+    if (parser_reads_source(parser) || parser->token.kind != TOKEN_WORD || strchr(text, '['))
+        return lexer_name(&parser->lexer, &parser->token, arena);
+    size_t size = strlen(text);
+    while ((uint8_t)text[size - 1] <= ' ')
+        size--;
+    parser->lexer.rest = (struct bytes){0};
+    return arena_printf(arena, "%.*s", (int)size, text);
+}
+
+static const struct type *read_named(struct parser *parser, bool is_whole_block)
+{
+    if (!token_is_name(&parser->token)) {
+        parser_unexpected(parser, "a data type");
+        return NULL;
+    }
+    const struct reference reference = {.name = take_name(parser),
+                                        .position = parser->token.position,
+                                        .is_quoted = parser->token.kind == TOKEN_QUOTED,
+                                        .is_whole_block = is_whole_block};
+    parser_advance(parser);
+    enum type_kind kind = TYPE_BOOL;
+    if (!reference.is_quoted && type_kind_from_name(reference.name, &kind))
+        return read_elementary(parser, kind);
+    const struct type *type = parser->scope->resolve(parser->scope->context, &reference);
+    parser->failed |= type == NULL;
+    return type;
+}
+
+/* UDTs are read from within this function, so its count bounds all recursion. */
+static const struct type *read_type(struct parser *parser)
+{
+    if (parser_accept(parser, "ARRAY"))
+        return read_array(parser);
+    if (parser->scope->depth == TYPE_MAX_DEPTH) {
+        parser_stop(parser, "structs and UDTs are nested more than %d deep; flatten them",
+                    TYPE_MAX_DEPTH);
+        return NULL;
+    }
+    parser->scope->depth++;
+    const struct type *type =
+        token_is(&parser->token, "STRUCT") ? read_struct(parser) : read_named(parser, false);
+    parser->scope->depth--;
+    return type;
+}
+
+static bool ends_property(const struct token *token)
+{
+    static const char *const marks[] = {"{", "STRUCT", "VAR", "NON_RETAIN"};
+    return token->starts_line || token->kind == TOKEN_END || is_any(token, marks, COUNT_OF(marks));
+}
+
+/* Passes what stands between a block's name and its declaration. Returns whether the block is
+ * optimized. */
+static bool skip_header(struct parser *parser)
+{
+    static const char *const properties[] = {"AUTHOR", "FAMILY", "NAME", "VERSION", "TITLE"};
+    static const char *const flags[] = {
+        "NON_RETAIN",    "KNOW_HOW_PROTECT", "READ_ONLY", "UNLINKED",
+        "CODE_VERSION1", "STANDARD",         "RETAIN",    ":"};
+    bool optimized = false;
+    for (;;) {
+        optimized |= skip_attributes(parser);
+        const struct token *token = &parser->token;
+        const bool has_value = is_any(token, properties, COUNT_OF(properties));
+        if (!has_value && token->kind != TOKEN_FREE_TEXT && !is_any(token, flags, COUNT_OF(flags)))
+            return optimized;
+        do
+            parser_advance(parser);
+        while (has_value && !ends_property(token));
+    }
+}
+
+static struct type *read_sections(struct parser *parser)
+{
+    static const char *const retention[] = {"RETAIN", "NON_RETAIN", "DB_SPECIFIC"};
+    const struct position position = parser->token.position;
+    struct buffer members = {0};
+    while (parser_accept(parser, "VAR")) {
+        if (!parser->token.starts_line && is_any(&parser->token, retention, COUNT_OF(retention)))
+            parser_advance(parser);
+        read_members(parser, "END_VAR", &members);
+        parser_accept(parser, ";");
+    }
+    return make_struct(parser, &members, position);
+}
+
+/* A data block may be one UDT, or one array. The array gets the block's name, as in TIA Portal. */
+static struct type *read_whole_block(struct parser *parser, const char *name)
+{
+    const struct position position = parser->token.position;
+    const struct type *whole =
+        token_is(&parser->token, "ARRAY") ? read_type(parser) : read_named(parser, true);
+    struct type *type = new_type(parser, TYPE_STRUCT);
+    if (whole != NULL && whole->kind == TYPE_STRUCT) {
+        *type = *whole;
+        return type;
+    }
+    struct member *member = arena_alloc(parser->scope->arena, 1, sizeof *member);
+    *member = (struct member){.name = name, .type = whole, .position = position};
+    type->members = member;
+    type->member_count = 1;
+    return type;
+}
+
+static struct type *read_body(struct parser *parser, const struct block *block, const char *name)
+{
+    static const char *const parameters[] = {"VAR_INPUT", "VAR_OUTPUT", "VAR_IN_OUT"};
+    const struct token *token = &parser->token;
+    if (token_is(token, "STRUCT"))
+        return read_struct(parser);
+    if (token_is(token, "VAR"))
+        return read_sections(parser);
+    if (is_any(token, parameters, COUNT_OF(parameters)))
+        parser_stop(parser, "'%s' is an instance DB; " SOURCE_INSTANCE_REMEDY, name);
+    else if (block->kind == BLOCK_DATA && token_is_name(token) && !token_is(token, "BEGIN"))
+        return read_whole_block(parser, name);
+    parser_unexpected(parser, "STRUCT and the block's members, which know-how protection hides");
+    return NULL;
+}
+
+const struct type *declaration_read_block(struct parse_scope *scope, const struct block *block)
+{
+    if (block->missing_end != NULL) {
+        problems_error(scope->problems, block->position,
+                       "'%s' lacks its %s: the file may be cut short; export it again", block->name,
+                       block->missing_end);
+        return NULL;
+    }
+    const char *name = arena_text(scope->arena, block->name);
+    struct parser parser = {.scope = scope, .lexer = block->body};
+    parser_advance(&parser);
+    const bool optimized = skip_header(&parser);
+    struct type *type = read_body(&parser, block, name);
+    parser_accept(&parser, ";");
+    const bool is_data = block->kind == BLOCK_DATA;
+    if (parser.token.kind != TOKEN_END && !(is_data && token_is(&parser.token, "BEGIN")))
+        parser_unexpected(&parser, is_data ? "BEGIN or END_DATA_BLOCK" : "END_TYPE");
+    if (type == NULL || parser.failed)
+        return NULL;
+    if (optimized && is_data)
+        problems_warn(scope->problems, block->position,
+                      "'%s' is an optimized block, so this layout holds only for a serialized copy "
+                      "of it; send what Serialize makes of it, or clear 'Optimized block access' "
+                      "in its attributes and export it again",
+                      name);
+    type->name = name;
+    return type;
+}
+
+const struct type *declaration_read_type(struct parse_scope *scope, const char *text,
+                                         struct position position)
+{
+    struct parser parser = {
+        .scope = scope, .lexer = lexer_start(NULL, bytes_of_text(text)), .only_at = position};
+    parser_advance(&parser);
+    const struct type *type = read_type(&parser);
+    if (parser.token.kind != TOKEN_END && !parser.failed)
+        parser_unexpected(&parser, "the end of the type");
+    return parser.failed ? NULL : type;
+}

@@ -1,0 +1,11 @@
+/* The types that TIA Portal brings along and never exports. Only those are here whose size and
+ * offsets in a standard-access block are known: others break the usual rules of alignment. */
+#ifndef PLCBRIDGE_RECORD_SOURCE_SYSTEM_TYPE_H
+#define PLCBRIDGE_RECORD_SOURCE_SYSTEM_TYPE_H
+
+#include "record/type.h"
+
+/* In any letter case. NULL if it is not known. */
+const struct type *system_type_find(struct arena *arena, const char *name);
+
+#endif
