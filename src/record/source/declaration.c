@@ -148,9 +148,6 @@ static struct type *make_struct(struct parser *parser, struct buffer *members,
 static struct type *read_struct(struct parser *parser)
 {
     const struct position position = parser->token.position;
-    if (!parser_reads_source(parser))
-        parser_stop(parser, "a struct needs its members; list them under 'fields' in place of "
-                            "'type', or name a layout");
     struct buffer members = {0};
     parser_advance(parser);
     read_members(parser, "END_STRUCT", &members);
@@ -256,8 +253,9 @@ static const struct type *read_type(struct parser *parser)
         return NULL;
     }
     parser->scope->depth++;
-    const struct type *type =
-        token_is(&parser->token, "STRUCT") ? read_struct(parser) : read_named(parser, false);
+    /* A configuration has a struct's members elsewhere, so there the word is a name to look up. */
+    const bool has_members = parser_reads_source(parser) && token_is(&parser->token, "STRUCT");
+    const struct type *type = has_members ? read_struct(parser) : read_named(parser, false);
     parser->scope->depth--;
     return type;
 }

@@ -32,6 +32,7 @@ START_TEST(types_are_read_in_any_spelling)
         {"array[-1..16#0F,0..0x01]OF real", "Array[-1..15, 0..1] of Real"},
         {"Array[1..4] of drive-2.fan ", "Array[1..4] of drive-2.fan"},
         {"Array[1..4] of \"my motor\"", "Array[1..4] of my motor"},
+        {"Array[1..4] of Struct", "Array[1..4] of Struct"},
         {"iec_timer", "IEC_TIMER"}};
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         const struct type *type = parse(cases[i][0]);
@@ -54,8 +55,7 @@ START_TEST(a_bad_type_is_reported_once_where_it_stands)
                                     {"Array[4] of Int", "expected '..'"},
                                     {"Array[1..N] of Int", "expected a whole number"},
                                     {"Array[1..4]", "expected 'of'"},
-                                    {"String[12", "expected ']'"},
-                                    {"Struct", "list them under 'fields'"}};
+                                    {"String[12", "expected ']'"}};
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         ck_assert_ptr_null(parse(cases[i][0]));
         ck_assert_uint_eq(problems.errors, 1);
