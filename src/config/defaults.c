@@ -59,27 +59,18 @@ const struct type *defaults_find_type(struct loader *loader, const struct type *
 static enum json_kind kind_for(const struct type *type, const struct node *node)
 {
     double number = 0;
-    if (type == NULL)
+    bool truth = false;
+    /* One value for a whole struct: here only its spelling can tell. */
+    if (type == NULL || type->kind == TYPE_STRUCT) {
+        if (!node->quoted && units_parse_truth(node->text, &truth) == NULL)
+            return JSON_BOOL;
         return !node->quoted && units_parse_real(node->text, &number) == NULL ? JSON_NUMBER
                                                                               : JSON_STRING;
-    switch (type->kind) {
-    case TYPE_BOOL:
-        return JSON_BOOL;
-    case TYPE_CHAR:
-    case TYPE_WCHAR:
-    case TYPE_STRING:
-    case TYPE_WSTRING:
-    case TYPE_DATE:
-    case TYPE_TOD:
-    case TYPE_LTOD:
-    case TYPE_DT:
-    case TYPE_LDT:
-    case TYPE_DTL:
-    case TYPE_STRUCT:
-        return JSON_STRING;
-    default:
-        return JSON_NUMBER;
     }
+    const enum type_form form = type_kind_form(type->kind);
+    if (form == FORM_UNSIGNED || form == FORM_SIGNED || form == FORM_REAL)
+        return JSON_NUMBER;
+    return form == FORM_BOOL ? JSON_BOOL : JSON_STRING;
 }
 
 /* JSON allows neither "+1.5" nor ".5" nor "5.". The digits stay as they are, to round only once. */

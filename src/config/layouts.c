@@ -18,7 +18,7 @@ struct named_layout {
     struct reading reading;
     struct layout_draft draft;
     const struct type *root; /* of a source: only once another layout has asked for it */
-    bool holds_tuned_layout;
+    uint64_t inherited_tunes;
     struct layout *layout; /* NULL after errors */
 };
 
@@ -110,46 +110,79 @@ static const struct type *find_type(void *context, const char *name, struct posi
     build(inner);
     if (inner->layout == NULL || !check_options_agree(outer, inner, position))
         return NULL;
-    outer->holds_tuned_layout |= inner->draft.options.tune_count > 0;
+    outer->inherited_tunes += inner->draft.options.tune_count;
     return as_type(inner);
 }
 
 struct inheritance {
     struct loader *loader;
+    struct buffer path; /* of the member at hand, with * for each index */
     struct buffer tunes;
-    size_t inner_depth; /* rows deeper than this are within an inner layout */
 };
 
-static void inherit_at_row(void *context, const struct layout_row *row)
+/* Among tunes with a wildcard the last one wins, so the more general ones go first. */
+static void append_tunes(struct inheritance *inheritance, const struct layout_options *options)
 {
-    struct inheritance *inheritance = context;
-    if (row->depth > inheritance->inner_depth)
-        return;
-    const struct named_layout *inner = map_get(&inheritance->loader->layouts_by_name, row->type);
-    if (inner != NULL && (inner->root == NULL || strcmp(inner->name, row->type) != 0))
-        inner = NULL;
-    inheritance->inner_depth = inner != NULL ? row->depth : SIZE_MAX;
-    for (size_t i = 0; inner != NULL && i < inner->draft.options.tune_count; i++) {
-        struct layout_tune tune = inner->draft.options.tunes[i];
-        tune.path = arena_printf(&inheritance->loader->scratch, "%s.%s", row->path, tune.path);
-        buffer_append(&inheritance->tunes, (struct bytes){(const uint8_t *)&tune, sizeof tune});
+    for (int pass = 0; pass < 2; pass++) {
+        for (size_t i = 0; i < options->tune_count; i++) {
+            struct layout_tune tune = options->tunes[i];
+            if ((strchr(tune.path, '*') != NULL) != (pass == 0))
+                continue;
+            tune.path = arena_printf(&inheritance->loader->scratch, "%s%s",
+                                     buffer_text(&inheritance->path), tune.path);
+            buffer_append(&inheritance->tunes, (struct bytes){(const uint8_t *)&tune, sizeof tune});
+        }
+    }
+}
+
+static void inherit_below(struct inheritance *inheritance, const struct type *parent)
+{
+    struct buffer *path = &inheritance->path;
+    const size_t parent_size = path->size;
+    for (size_t i = 0; i < parent->member_count; i++) {
+        const struct type *type = parent->members[i].type;
+        buffer_append_text(path, parent->members[i].name);
+        for (; type->kind == TYPE_ARRAY; type = type->element)
+            buffer_printf(path, "[%.*s]", (int)type->dimension_count * 2 - 1, "*,*,*,*,*,*");
+        buffer_append_byte(path, '.');
+        const struct named_layout *inner =
+            type->name != NULL ? map_get(&inheritance->loader->layouts_by_name, type->name) : NULL;
+        if (inner != NULL && inner->root == type)
+            append_tunes(inheritance, &inner->draft.options);
+        else
+            inherit_below(inheritance, type);
+        path->size = parent_size;
     }
 }
 
 /* An inner layout's `tune` is no part of its type, so it is repeated for each place of use. The
  * outer layout's own come last, and win. */
-static void inherit_tunes(struct named_layout *named, const struct layout *untuned)
+static void inherit_tunes(struct named_layout *named)
 {
     struct layout_options *options = &named->draft.options;
-    struct inheritance inheritance = {named->reading.loader, {0}, SIZE_MAX};
-    layout_visit(untuned, inherit_at_row, &inheritance);
-    buffer_append(&inheritance.tunes, (struct bytes){(const uint8_t *)options->tunes,
-                                                     options->tune_count * sizeof *options->tunes});
+    struct inheritance inheritance = {.loader = named->reading.loader};
+    inherit_below(&inheritance, named->root);
+    append_tunes(&inheritance, options);
     options->tune_count = inheritance.tunes.size / sizeof *options->tunes;
     options->tunes =
         (const void *)arena_bytes(&inheritance.loader->scratch, buffer_bytes(&inheritance.tunes))
             .data;
     buffer_free(&inheritance.tunes);
+    buffer_free(&inheritance.path);
+}
+
+static bool count_fields(struct named_layout *named, uint64_t count)
+{
+    struct loader *loader = named->reading.loader;
+    if (loader->field_count > LOADER_MAX_FIELDS)
+        return false;
+    loader->field_count += count;
+    if (loader->field_count > LOADER_MAX_FIELDS)
+        problems_error(loader->problems, named->reading.position,
+                       "the layouts have more than %d fields and tunes in all; remove those that "
+                       "no link uses",
+                       LOADER_MAX_FIELDS);
+    return loader->field_count <= LOADER_MAX_FIELDS;
 }
 
 static struct layout *compile(struct named_layout *named, const struct type *root)
@@ -157,19 +190,15 @@ static struct layout *compile(struct named_layout *named, const struct type *roo
     struct loader *loader = named->reading.loader;
     struct layout_options *options = &named->draft.options;
     options->position = named->reading.position;
-    if (loader->field_count > LOADER_MAX_FIELDS)
+    options->pad_strings_is_set = reading_has(&named->reading, "pad_strings");
+    /* Counted first, since a few nested layouts can multiply them beyond any memory. */
+    if (!count_fields(named, named->inherited_tunes))
         return NULL;
+    if (named->inherited_tunes > 0)
+        inherit_tunes(named);
     struct layout *layout = layout_compile(named->name, root, options, loader->problems);
-    if (layout != NULL && named->holds_tuned_layout) {
-        inherit_tunes(named, layout);
-        layout_release(layout);
-        layout = layout_compile(named->name, root, options, loader->problems);
-    }
-    loader->field_count += layout != NULL ? layout_field_count(layout) : 0;
-    if (loader->field_count > LOADER_MAX_FIELDS)
-        problems_error(loader->problems, options->position,
-                       "the layouts have more than %d fields in all; remove those not in use",
-                       LOADER_MAX_FIELDS);
+    if (layout != NULL)
+        (void)count_fields(named, layout_field_count(layout));
     return layout;
 }
 
@@ -231,6 +260,12 @@ void layouts_load(struct loader *loader, const struct entry *definitions, size_t
             reading_of(loader, &loader->scratch, &named->draft, "a layout", definitions[i].value);
         named->reading.position = definitions[i].key->position;
         map_put(&loader->layouts_by_name, named->name, named);
+        enum type_kind kind = TYPE_BOOL;
+        if (type_kind_from_name(named->name, &kind))
+            problems_warn(loader->problems, named->reading.position,
+                          "as a field's type, '%s' means the S7 type and not this layout; rename "
+                          "the layout",
+                          named->name);
     }
     config->layouts = arena_alloc(&config->arena, count, sizeof *config->layouts);
     for (size_t i = 0; i < count; i++) {

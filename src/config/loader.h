@@ -26,7 +26,7 @@ struct loader {
     size_t layout_count;
     struct map layouts_by_name;
     size_t layout_depth;
-    size_t field_count;
+    uint64_t field_count;
     struct map member_indexes; /* of the structs in the layout that is being built */
 };
 
