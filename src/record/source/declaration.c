@@ -98,7 +98,7 @@ static bool check_member_name(struct parser *parser, const char *end)
     return !parser->stopped;
 }
 
-static struct member read_member(struct parser *parser)
+static struct member read_member(struct parser *parser, const char *end)
 {
     struct arena *arena = parser->scope->arena;
     struct member member = {.name = (const char *)arena_bytes(arena, parser->token.text).data,
@@ -112,7 +112,8 @@ static struct member read_member(struct parser *parser)
     parser_expect(parser, ":", "':' after the member's name");
     member.type = read_type(parser);
     skip_start_value(parser);
-    parser_expect(parser, ";", "';' at the end of the declaration");
+    if (!token_is(&parser->token, end))
+        parser_expect(parser, ";", "';' at the end of the declaration");
     member.comment = keep_comment(arena, parser->comment);
     return member;
 }
@@ -123,7 +124,7 @@ static void read_members(struct parser *parser, const char *end, struct buffer *
     /* A comment behind the word Struct belongs to the struct. */
     const struct bytes outer_comment = parser->comment;
     while (!token_is(&parser->token, end) && check_member_name(parser, end)) {
-        const struct member member = read_member(parser);
+        const struct member member = read_member(parser, end);
         buffer_append(members, (struct bytes){(const uint8_t *)&member, sizeof member});
     }
     parser->comment = outer_comment;

@@ -55,6 +55,13 @@ START_TEST(letter_case_does_not_matter)
 }
 END_TEST
 
+START_TEST(the_last_semicolon_may_be_left_out)
+{
+    assert_imports(DB("s : Struct a : Int := 1 End_Struct := (a := 2)"),
+                   "D[2] s:Struct@0.0 s.a:Int@0.0");
+}
+END_TEST
+
 START_TEST(members_may_be_called_like_keywords)
 {
     assert_imports(DB("Type : Byte;\nFunction : Byte;\nTitle : Byte;\nRegion : Byte;\n"
@@ -175,6 +182,7 @@ void unit_add(TCase *tests)
     tcase_add_test(tests, a_tia_export_is_read);
     tcase_add_test(tests, a_classic_source_is_read);
     tcase_add_test(tests, letter_case_does_not_matter);
+    tcase_add_test(tests, the_last_semicolon_may_be_left_out);
     tcase_add_test(tests, members_may_be_called_like_keywords);
     tcase_add_test(tests, every_form_of_comment_reaches_its_member);
     tcase_add_test(tests, a_long_comment_is_cut_between_characters);

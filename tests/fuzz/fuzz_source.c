@@ -1,0 +1,85 @@
+/* Any bytes as a source file, and as a type in a configuration. */
+#include "base/text.h"
+#include "base/text_file.h"
+#include "record/schema.h"
+#include "record/source/source.h"
+
+#include <stdlib.h>
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+/* Larger schemas only cost time. */
+enum {
+    LARGEST_DESCRIBED = 256
+};
+
+static void require(bool holds)
+{
+    if (!holds)
+        abort();
+}
+
+static void compile(const struct type *root, struct problems *problems)
+{
+    const struct layout_options options = {0};
+    struct layout *layout = layout_compile(root->name, root, &options, problems);
+    if (layout == NULL)
+        return;
+    struct buffer schema = {0};
+    if (layout_size(layout) <= LARGEST_DESCRIBED)
+        schema_append(layout, &schema);
+    require(text_is_utf8(buffer_bytes(&schema)));
+    buffer_free(&schema);
+    layout_release(layout);
+}
+
+static void import(struct bytes text, const char *block)
+{
+    static const struct source_constant constants[] = {{"N", 3}, {"LOW", INT32_MIN}};
+    const struct source_file file = {"fuzz.db", text};
+    const struct source_request request = {.files = &file,
+                                           .file_count = 1,
+                                           .block = block,
+                                           .constants = constants,
+                                           .constant_count = 2};
+    struct arena arena = {0};
+    struct problems problems = {0};
+    const struct type *root = source_import(&arena, &request, &problems);
+    require((root == NULL) == (problems.errors > 0));
+    if (root != NULL)
+        compile(root, &problems);
+    problems_free(&problems);
+    arena_free(&arena);
+}
+
+static const struct type *find_nothing(void *context, const char *name, struct position position)
+{
+    problems_error(context, position, "no layout '%s'", name);
+    return NULL;
+}
+
+static void parse_type(const char *text)
+{
+    struct arena arena = {0};
+    struct problems problems = {0};
+    const struct type *type =
+        source_parse_type(&arena, text, (struct position){0}, find_nothing, &problems, &problems);
+    require((type == NULL) == (problems.errors > 0));
+    problems_free(&problems);
+    arena_free(&arena);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct buffer text = {0};
+    struct problems problems = {0};
+    if (text_file_decode("fuzz.db", (struct bytes){data, size}, NULL, &text, &problems)) {
+        require(text_is_utf8(buffer_bytes(&text)));
+        import(buffer_bytes(&text), NULL);
+        import(buffer_bytes(&text), "D");
+        parse_type(buffer_text(&text));
+    }
+    problems_free(&problems);
+    buffer_free(&text);
+    return 0;
+}
