@@ -2,10 +2,9 @@
 #include "protocol/lcom/lcom.h"
 
 #include "base/alloc.h"
-#include "base/hex.h"
 #include "protocol/lcom/alignment.h"
+#include "protocol/lcom/causes.h"
 #include "protocol/lcom/inbound.h"
-#include "protocol/lcom/mismatch.h"
 #include "protocol/lcom/outbound.h"
 #include "protocol/lcom/parser.h"
 #include "protocol/lcom/sizes.h"
@@ -122,10 +121,7 @@ static void take_packet(struct session *session, const struct lcom_packet *packe
                         struct bytes header)
 {
     if (packet->total > 0 && session->phase != PHASE_ESTABLISHED) {
-        const struct fault why = fault_make(FAULT_HANDSHAKE,
-                                            "data came before the LCom configuration (header %s): "
-                                            "disable the PLC's LCom block, and enable it again",
-                                            hex_excerpt(header).text);
+        const struct fault why = lcom_cause_early_data(header);
         lcom_channel_close(&session->channel, &why);
         return;
     }
@@ -175,8 +171,8 @@ static void take_unreadable(struct session *session, enum lcom_token token, stru
 {
     struct lcom_channel *channel = &session->channel;
     const bool is_version = token == LCOM_TOKEN_OTHER_VERSION;
-    const struct fault why = is_version ? lcom_mismatch_of_version(channel, lead, rest)
-                                        : lcom_mismatch_of_type(lead, rest);
+    const struct fault why = is_version ? lcom_cause_other_version(channel, lead, rest)
+                                        : lcom_cause_unknown_type(lead, rest);
     discard(session, lead);
     if (is_version && session->phase == PHASE_HANDSHAKE) {
         session->phase = PHASE_PARTING;
@@ -375,10 +371,9 @@ static bool session_explain_loss(const void *state, struct fault *why)
     if (session->phase == PHASE_PARTING)
         *why = session->parting_fault;
     else if (session->phase != PHASE_ESTABLISHED)
-        *why = fault_make(FAULT_HANDSHAKE,
-                          "the PLC took the connection, but sent no LCom configuration: check that "
-                          "its block is enabled and set to the LCom protocol, and that it accepts "
-                          "this gateway as its partner");
+        *why = lcom_cause_no_configuration();
+    else if (is_holding(session))
+        *why = lcom_cause_held_ack(session->alignment.receive.ack_timeout_ms);
     else
         return false;
     return true;

@@ -34,6 +34,9 @@ START_TEST(the_last_ack_is_held_and_rides_on_nothing)
     fake_host_advance(&rig.fake, 3000);
     lcom_rig_take(&rig, LCOM_LIFE_SIGN);
     lcom_rig_expect_silence(&rig);
+    struct fault why;
+    ck_assert(lcom_protocol.explain_loss(rig.fake.session, &why));
+    unit_assert_contains(why.message, "ack timeout of 2s");
 
     lcom_rig_confirm(&rig);
     lcom_rig_confirm(&rig);

@@ -1,4 +1,4 @@
-#include "protocol/lcom/mismatch.h"
+#include "protocol/lcom/causes.h"
 
 #include "base/hex.h"
 
@@ -12,7 +12,7 @@ static struct hex_excerpt show(struct bytes lead, struct bytes rest)
     return excerpt;
 }
 
-struct fault lcom_mismatch_of_type(struct bytes lead, struct bytes rest)
+struct fault lcom_cause_unknown_type(struct bytes lead, struct bytes rest)
 {
     struct fault fault =
         fault_make(FAULT_HEADER_NOT_FOUND,
@@ -36,7 +36,7 @@ static const char *version_remedy(const struct lcom_channel *channel, uint8_t th
            "stays, set lcom.version to auto";
 }
 
-struct fault lcom_mismatch_of_version(const struct lcom_channel *channel, struct bytes lead,
+struct fault lcom_cause_other_version(const struct lcom_channel *channel, struct bytes lead,
                                       struct bytes rest)
 {
     const int own = channel->version == LCOM_V1 ? 1 : 2;
@@ -48,4 +48,29 @@ struct fault lcom_mismatch_of_version(const struct lcom_channel *channel, struct
     fault_add_value(&fault, own * 100);
     fault_add_value(&fault, major * 100 + minor);
     return fault;
+}
+
+struct fault lcom_cause_early_data(struct bytes header)
+{
+    return fault_make(FAULT_HANDSHAKE,
+                      "data came before the LCom configuration (header %s): disable the PLC's LCom "
+                      "block, and enable it again",
+                      hex_excerpt(header).text);
+}
+
+struct fault lcom_cause_no_configuration(void)
+{
+    return fault_make(
+        FAULT_HANDSHAKE,
+        "the connection was made, but no LCom configuration came: check that the PLC's block is "
+        "enabled and set to the LCom protocol, and that it accepts this gateway as its partner");
+}
+
+struct fault lcom_cause_held_ack(uint32_t ack_timeout_ms)
+{
+    return fault_make(
+        FAULT_RECEIVE,
+        "the PLC ended the connection while its record was not safe yet, and so not acknowledged. "
+        "If its ack timeout of %s ran out, check the broker and the outbox, or raise that timeout",
+        clock_format_duration(ack_timeout_ms).text);
 }
