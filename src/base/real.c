@@ -74,11 +74,6 @@ static uint64_t limb_of_fives(int32_t fives)
 /* value * 5^fives / 2^twos */
 static struct floored scale_up(uint64_t value, int32_t fives, int32_t twos)
 {
-    uint64_t product = 0;
-    if ((size_t)fives < COUNT_OF(powers_of_five) &&
-        !__builtin_mul_overflow(value, powers_of_five[fives], &product))
-        return (struct floored){product >> twos, product >> twos << twos == product};
-
     struct long_number number = {{(uint32_t)value, (uint32_t)(value >> 32)}, 2};
     for (; fives > 0; fives -= FIVES_IN_LIMB)
         multiply(&number, limb_of_fives(fives));
@@ -105,9 +100,16 @@ static struct floored scale_down(uint64_t value, int32_t fives, int32_t twos)
 }
 
 /* value * 2^twos / 10^tens */
-static struct floored scale(uint64_t value, int32_t twos, int32_t tens)
+static inline struct floored scale(uint64_t value, int32_t twos, int32_t tens)
 {
-    return twos < 0 ? scale_up(value, -tens, tens - twos) : scale_down(value, tens, twos - tens);
+    if (twos >= 0)
+        return scale_down(value, tens, twos - tens);
+    const int32_t shift = tens - twos;
+    uint64_t product = 0;
+    if ((size_t)-tens >= COUNT_OF(powers_of_five) ||
+        __builtin_mul_overflow(value, powers_of_five[-tens], &product))
+        return scale_up(value, -tens, shift);
+    return (struct floored){product >> shift, product >> shift << shift == product};
 }
 
 /* The exponent of the largest power of ten up to 2^twos. 78913 / 2^18 is just below log10(2). */
@@ -116,37 +118,59 @@ static int32_t tens_within(int32_t twos)
     return twos >= 0 ? twos * 78913 >> 18 : -(-twos * 78913 >> 18) - 1;
 }
 
+/* The integers from `least` to `most`, times 10^tens, all read back as the value. */
+struct candidates {
+    uint64_t least;
+    uint64_t most;
+    uint64_t below; /* the value, rounded down */
+    uint64_t unit;  /* by which all three have been divided */
+    int32_t tens;
+};
+
+/* Drops `count` digits, `divisor` being 10^count, if that leaves a candidate. */
+static inline bool drop_digits(struct candidates *range, uint64_t divisor, int32_t count)
+{
+    const uint64_t most = range->most / divisor;
+    if (most * divisor < range->least)
+        return false;
+    *range =
+        (struct candidates){(range->least + divisor - 1) / divisor, most, range->below / divisor,
+                            range->unit * divisor, range->tens + count};
+    return true;
+}
+
 /* The value is mantissa * 2^exponent. At a power of two the lower neighbour is twice as near. */
 static struct real_digits shortest(uint64_t mantissa, int32_t exponent, bool lower_is_nearer)
 {
     const int32_t twos = exponent - 2;
-    int32_t tens = tens_within(twos);
+    const int32_t tens = tens_within(twos);
     const struct floored lower = scale(4 * mantissa - (lower_is_nearer ? 1 : 2), twos, tens);
     const struct floored upper = scale(4 * mantissa + 2, twos, tens);
     const struct floored doubled = scale(8 * mantissa, twos, tens);
 
     /* A reader rounds a midpoint to the even mantissa. */
     const bool owns_ends = mantissa % 2 == 0;
-    uint64_t least = lower.value + (lower.exact && owns_ends ? 0 : 1);
-    uint64_t most = upper.value - (upper.exact && !owns_ends ? 1 : 0);
-    uint64_t digits = doubled.value / 2;
-    uint64_t unit = 1;
-    for (; (least + 9) / 10 <= most / 10; tens++) {
-        least = (least + 9) / 10;
-        most /= 10;
-        digits /= 10;
-        unit *= 10;
-    }
+    struct candidates range = {
+        .least = lower.value + (lower.exact && owns_ends ? 0 : 1),
+        .most = upper.value - (upper.exact && !owns_ends ? 1 : 0),
+        .below = doubled.value / 2,
+        .unit = 1,
+        .tens = tens,
+    };
+    while (drop_digits(&range, 10000, 4))
+        continue;
+    (void)drop_digits(&range, 100, 2);
+    (void)drop_digits(&range, 10, 1);
 
-    const uint64_t doubled_rest = doubled.value - 2 * digits * unit;
-    if (doubled_rest > unit || (doubled_rest == unit && (!doubled.exact || digits % 2 != 0)))
-        digits++;
-    digits = digits < least ? least : digits > most ? most : digits;
-    return (struct real_digits){.digits = digits, .exponent = tens};
+    const uint64_t doubled_rest = doubled.value - 2 * range.below * range.unit;
+    const bool is_tie = doubled_rest == range.unit && doubled.exact;
+    const bool rounds_up = is_tie ? range.below % 2 != 0 : doubled_rest >= range.unit;
+    const bool goes_up = range.below < range.least || (rounds_up && range.below < range.most);
+    return (struct real_digits){.digits = range.below + (goes_up ? 1 : 0), .exponent = range.tens};
 }
 
-static struct real_digits digits_of_bits(uint64_t bits, int32_t exponent_bits,
-                                         int32_t fraction_bits)
+static inline struct real_digits digits_of_bits(uint64_t bits, int32_t exponent_bits,
+                                                int32_t fraction_bits)
 {
     const uint64_t hidden_bit = UINT64_C(1) << fraction_bits;
     const uint64_t fraction = bits & (hidden_bit - 1);
@@ -176,16 +200,22 @@ struct real_digits real_digits_of_double(double value)
 }
 
 /* Appends the digits with a point after `whole` of them, and the zeros that this takes. */
-static void append_plain(struct buffer *out, struct bytes digits, int32_t whole)
+static inline void append_plain(struct buffer *out, struct bytes digits, int32_t whole)
 {
     uint8_t *const start = buffer_reserve(out, digits.size + MAX_WHOLE_DIGITS);
     uint8_t *next = start;
-    const int32_t count = (int32_t)digits.size;
-    for (int32_t i = whole > 0 ? 0 : whole - 1; i < count || i < whole; i++) {
-        if (i == whole)
-            *next++ = '.';
-        *next++ = i >= 0 && i < count ? digits.data[i] : '0';
+    if (whole <= 0) {
+        memcpy(next, "0.00000", 2 + MAX_LEADING_ZEROS);
+        next += 2 - whole;
+        whole = -1;
     }
+    for (size_t i = 0; i < digits.size; i++, whole--) {
+        if (whole == 0)
+            *next++ = '.';
+        *next++ = digits.data[i];
+    }
+    for (; whole > 0; whole--)
+        *next++ = '0';
     out->size += (size_t)(next - start);
 }
 
@@ -208,8 +238,10 @@ static void append_digits(struct buffer *out, struct real_digits real)
     uint8_t text[20];
     uint8_t *const end = text + sizeof text;
     uint8_t *first = end;
-    for (; first == end || real.digits > 0; real.digits /= 10)
+    do {
         *--first = (uint8_t)('0' + real.digits % 10);
+        real.digits /= 10;
+    } while (real.digits > 0);
     real_append_decimal(out, real.negative, (struct bytes){first, (size_t)(end - first)},
                         real.exponent);
 }
