@@ -49,7 +49,7 @@ static bool can_call_from(const struct link_settings *gateway, const struct addr
     const bool takes_both_families =
         listen->any.sa_family == AF_INET6 && address_is_wildcard(listen);
     return (source->any.sa_family == listen->any.sa_family || takes_both_families) &&
-           (gateway->allow.count == 0 || list_contains(gateway->allow, source));
+           list_contains(gateway->allow, source);
 }
 
 /* Every address of 127.0.0.0/8 is this host's, so `allow` may name one that no interface has. */

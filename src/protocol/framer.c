@@ -23,9 +23,10 @@ static void append_s7_string(const struct protocol_settings *settings, struct by
     buffer_append_byte(out, (uint8_t)framing->max_length);
     buffer_append_byte(out, (uint8_t)record.size);
     buffer_append(out, record);
-    /* A PLC sends its whole variable. It is spared the padding, which it would have to search a
-     * byte for each call, unless there is no mark to search for. */
-    if (settings->plays_plc || framing->start.size == 0)
+    /* Without a mark, only the capacity tells where the next string begins. With one, a real PLC
+     * is spared the padding, which it would search a byte for each call, and a simulated one sends
+     * its whole variable unless the zeros could pass for the mark. */
+    if (framing->start.size == 0 || (settings->plays_plc && framing->start.data[0] != 0))
         buffer_append_zeros(out, framing->max_length - record.size);
 }
 
@@ -93,10 +94,6 @@ static bool check_length_prefix(const struct framing_settings *framing, struct b
     const uint64_t largest_frame =
         largest_length + (framing->length_includes_header ? 0 : framing->header_size);
     const size_t added = framing->keep_header ? 0 : framing->header_size;
-    if (largest_frame < added) {
-        buffer_append_text(error, "the length field is too small to count even the header");
-        return false;
-    }
     return limit_check(record, largest_frame - added, "the length field can announce", error) &&
            (!framing->keep_header || check_kept_header(framing, record, error));
 }

@@ -15,6 +15,8 @@ static const struct framing_settings send_only = {.type = FRAMING_FIXED};
 static const struct framing_settings stream = {.type = FRAMING_STREAM};
 static const struct framing_settings string = {
     .type = FRAMING_S7_STRING, .start = MARK("\x11\x12\x13\x14"), .max_length = 6};
+static const struct framing_settings zero_string = {
+    .type = FRAMING_S7_STRING, .start = MARK("\0"), .max_length = 6};
 static const struct framing_settings bare_string = {.type = FRAMING_S7_STRING, .max_length = 4};
 static const struct framing_settings prefix = {
     .type = FRAMING_LENGTH_PREFIX, .length_size = 2, .header_size = 2};
@@ -246,8 +248,8 @@ START_TEST(the_length_field_bounds_a_record)
 END_TEST
 
 static const struct framing_settings *const variable_framings[] = {
-    &string, &bare_string, &prefix,  &marked_prefix, &short_prefix,
-    &lines,  &paragraphs,  &stx_etx, &long_marks,    &flags,
+    &string,     &bare_string, &prefix,     &marked_prefix, &short_prefix, &lines,
+    &paragraphs, &stx_etx,     &long_marks, &flags,         &zero_string,
 };
 
 /* Mostly bytes that mean something to one of the framings. */
