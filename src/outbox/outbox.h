@@ -57,7 +57,8 @@ void outbox_configure(struct outbox *outbox, const struct outbox_settings *setti
 
 /* Copies the message, and returns its ticket; tickets rise, from 1 or more. `safe_within_ms` counts
  * from `received_ms`. `awaited` says that a PLC waits for it, so it is synced after a few
- * milliseconds. May be called from the fault sink. */
+ * milliseconds, never dropped before that, and sent with QoS 1 at least. May be called from the
+ * fault sink. */
 uint64_t outbox_push(struct outbox *outbox, const struct message *message, int64_t received_ms,
                      bool awaited);
 
@@ -67,7 +68,8 @@ uint64_t outbox_safe_through(const struct outbox *outbox);
 /* Whether all that it holds is on disk. */
 bool outbox_is_safe(const struct outbox *outbox);
 
-/* Whether the links must stop reading: it is full, and the policy is to block. */
+/* Whether the links must stop reading: it is full and may drop nothing, or a fast broker needs a
+ * few milliseconds to work off a burst, which then need not go to disk. Cheap to ask. */
 bool outbox_blocks(const struct outbox *outbox);
 
 int64_t outbox_deadline_ms(const struct outbox *outbox);

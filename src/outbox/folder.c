@@ -1,0 +1,120 @@
+#include "outbox/folder.h"
+
+#include "base/alloc.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+static char *join(const char *path, const char *name)
+{
+    struct buffer joined = {0};
+    buffer_printf(&joined, "%s/%s", path, name);
+    char *text = alloc_text(buffer_text(&joined));
+    buffer_free(&joined);
+    return text;
+}
+
+void folder_init(struct folder *folder, const char *path)
+{
+    *folder = (struct folder){
+        .path = alloc_text(path),
+        .file = join(path, "outbox.db"),
+        .log = join(path, "outbox.db-wal"),
+        .fd = -1,
+    };
+}
+
+static void unlock(struct folder *folder)
+{
+    if (folder->fd >= 0)
+        close(folder->fd);
+    folder->fd = -1;
+}
+
+void folder_free(struct folder *folder)
+{
+    unlock(folder);
+    free(folder->path);
+    free(folder->file);
+    free(folder->log);
+}
+
+/* False once the folder has been made again, or something has been mounted on it. */
+static bool holds_lock(const struct folder *folder)
+{
+    struct stat held;
+    struct stat named;
+    return folder->fd >= 0 && fstat(folder->fd, &held) == 0 && stat(folder->path, &named) == 0 &&
+           held.st_dev == named.st_dev && held.st_ino == named.st_ino;
+}
+
+int folder_lock(struct folder *folder)
+{
+    if (holds_lock(folder))
+        return 0;
+    unlock(folder);
+    if (access(folder->path, F_OK) != 0 && mkdir(folder->path, 0750) != 0 && errno != EEXIST)
+        return errno;
+    folder->fd = open(folder->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (folder->fd >= 0 && flock(folder->fd, LOCK_EX | LOCK_NB) == 0)
+        return 0;
+    const int error_number = errno;
+    unlock(folder);
+    return error_number;
+}
+
+int folder_check_writable(const struct folder *folder)
+{
+    const char *const paths[] = {folder->path, folder->file, folder->log};
+    for (size_t i = 0; i < COUNT_OF(paths); i++)
+        if (access(paths[i], W_OK) != 0 && errno != ENOENT)
+            return errno;
+    return 0;
+}
+
+int folder_check_space(const struct folder *folder, uint64_t bytes)
+{
+    struct statvfs status;
+    /* Some file systems state no size. The write will tell. */
+    if (fstatvfs(folder->fd, &status) != 0 || status.f_blocks == 0)
+        return 0;
+    return (uint64_t)status.f_bavail * status.f_frsize >= bytes ? 0 : ENOSPC;
+}
+
+int folder_set_aside(const struct folder *folder, struct buffer *path)
+{
+    struct buffer log = {0};
+    unsigned number = 0;
+    do {
+        path->size = 0;
+        log.size = 0;
+        buffer_printf(path, "%s/damaged-%u.db", folder->path, ++number);
+        buffer_printf(&log, "%s-wal", buffer_text(path));
+    } while (access(buffer_text(path), F_OK) == 0 || access(buffer_text(&log), F_OK) == 0);
+
+    /* The file first: a crash in between then leaves a lone log, which is set aside in its turn.
+     * A file without its log would pass for sound. */
+    int error_number = 0;
+    if ((rename(folder->file, buffer_text(path)) != 0 && errno != ENOENT) ||
+        (rename(folder->log, buffer_text(&log)) != 0 && errno != ENOENT))
+        error_number = errno;
+    buffer_free(&log);
+    return error_number;
+}
+
+static uint64_t size_of(const char *path)
+{
+    struct stat status;
+    return stat(path, &status) == 0 ? (uint64_t)status.st_size : 0;
+}
+
+uint64_t folder_bytes(const struct folder *folder)
+{
+    return size_of(folder->file) + size_of(folder->log);
+}

@@ -1,0 +1,32 @@
+/* The outbox's folder: its lock, its free space, and the names of the files in it. */
+#ifndef PLCBRIDGE_OUTBOX_FOLDER_H
+#define PLCBRIDGE_OUTBOX_FOLDER_H
+
+#include "base/buffer.h"
+
+struct folder {
+    char *path;
+    char *file; /* the SQLite file */
+    char *log;  /* its write-ahead log */
+    int fd;     /* holds the lock; -1 without it */
+};
+
+void folder_init(struct folder *folder, const char *path);
+void folder_free(struct folder *folder);
+
+/* These return 0 or an errno. */
+
+/* Creates the folder if it is missing. EWOULDBLOCK says that another process has it. The lock ends
+ * with the process, and needs no write. */
+int folder_lock(struct folder *folder);
+
+int folder_check_writable(const struct folder *folder);
+int folder_check_space(const struct folder *folder, uint64_t bytes);
+
+/* Renames the file and its log, and appends the file's new path to `path`. */
+int folder_set_aside(const struct folder *folder, struct buffer *path);
+
+/* Of the file and its log. */
+uint64_t folder_bytes(const struct folder *folder);
+
+#endif

@@ -1,0 +1,81 @@
+/* The outbox's SQLite file. docs/delivery.md describes its format. */
+#ifndef PLCBRIDGE_OUTBOX_STORE_H
+#define PLCBRIDGE_OUTBOX_STORE_H
+
+#include "outbox/queue.h"
+#include "outbox/spans.h"
+
+/* Ids count messages, so one near the end of the range shows damage, and must not overflow. */
+#define LARGEST_ID (INT64_MAX / 4)
+
+/* One table each. */
+enum lane_kind {
+    LANE_WAITING,
+    LANE_REFUSED,
+    LANE_COUNT
+};
+
+enum store_trouble {
+    STORE_FINE,
+    STORE_UNWRITABLE,
+    STORE_DAMAGED,
+    STORE_TOO_NEW,
+};
+
+struct store_error {
+    enum store_trouble trouble;
+    int error_number;
+    char reason[120];
+};
+
+/* As of the last commit. */
+struct store_content {
+    struct tally totals[LANE_COUNT];
+    int64_t last_id[LANE_COUNT]; /* 0 if the table is empty */
+    uint64_t used_bytes;
+    uint64_t free_bytes; /* pages of the file that hold nothing */
+};
+
+struct store;
+
+/* Opens a file without changing it or its log in any way. Both return NULL on failure. */
+struct store *store_open_read_only(const char *path, struct store_error *error);
+
+/* Creates the file if need be. One that is damaged or too new is not written to. */
+struct store *store_open(const char *path, struct store_error *error);
+
+/* Folds the log into the file, unless damage has been seen. NULL is ignored. */
+void store_close(struct store *store);
+
+const struct store_content *store_content(const struct store *store);
+
+/* Why the last function that returned false did. */
+const struct store_error *store_error(const struct store *store);
+
+/* The log is folded into the file whenever it has grown to this size. */
+void store_limit_log(struct store *store, size_t bytes);
+
+/* Adds the rows after `after_id` to `out`, until that takes `bytes`. On failure the rows before the
+ * bad one have been added. */
+bool store_read(struct store *store, enum lane_kind lane, int64_t after_id, size_t bytes,
+                struct queue *out);
+
+/* Changes are made between these two. After a failure the rest is skipped, and store_commit()
+ * undoes all and returns false. When it returns true, the changes are synced. */
+void store_begin(struct store *store);
+bool store_commit(struct store *store);
+
+void store_insert(struct store *store, enum lane_kind lane, const struct entry *entry);
+
+/* Changes nothing, but makes the commit write. */
+void store_touch(struct store *store);
+
+/* Deletes the rows of `span` from its start, until `removed` has grown to `bytes`. Returns the id
+ * up to which none is left. */
+int64_t store_remove(struct store *store, enum lane_kind lane, struct span span, uint64_t bytes,
+                     struct tally *removed);
+
+/* Gives up to `bytes` of free pages back to the file system, and the log too if none is left. */
+bool store_shrink(struct store *store, size_t bytes);
+
+#endif

@@ -1,0 +1,299 @@
+#include "../unit.h"
+#include "box.h"
+
+static void start(void)
+{
+    box_prepare();
+    box_open();
+}
+
+static void limit(uint64_t max_size, enum outbox_policy policy)
+{
+    box.settings.max_size = max_size;
+    box.settings.when_full = policy;
+    outbox_configure(box.outbox, &box.settings);
+}
+
+static struct outbox_stats stats(void)
+{
+    return outbox_stats(box.outbox);
+}
+
+static uint64_t files_hash(void)
+{
+    return box_hash("outbox.db") + box_hash("outbox.db-wal");
+}
+
+START_TEST(a_healthy_broker_means_no_write_before_and_after_a_backlog)
+{
+    for (int round = 0; round < 2; round++) {
+        outbox_resume(box.outbox);
+        const uint64_t before = files_hash();
+        for (int i = 0; i < 1000; i++) {
+            box_push(300, i % 2 == 0);
+            box_pass(2);
+            box_expect(box.pushed, box.pushed);
+        }
+        box_pass(60000);
+        ck_assert_uint_eq(files_hash(), before);
+        ck_assert_int_eq(outbox_deadline_ms(box.outbox), CLOCK_NEVER);
+
+        outbox_rewind(box.outbox);
+        box_fill(3000, 300);
+        ck_assert_uint_gt(stats().disk_bytes, 800000);
+        box_expect(box.pushed - 2999, box.pushed);
+        box_pass(5000);
+        ck_assert_uint_lt(stats().disk_bytes, 32768);
+    }
+}
+END_TEST
+
+START_TEST(messages_are_synced_in_time_and_awaited_ones_sooner)
+{
+    outbox_resume(box.outbox);
+    uint64_t ticket = box_push(8, false);
+    box_pass(100);
+    ck_assert_uint_lt(outbox_safe_through(box.outbox), ticket);
+    box_pass(40);
+    ck_assert_uint_eq(outbox_safe_through(box.outbox), ticket);
+
+    ticket = box_push(8, true);
+    box_pass(4);
+    ck_assert(!outbox_is_safe(box.outbox));
+    box_pass(1);
+    ck_assert_uint_eq(outbox_safe_through(box.outbox), ticket);
+
+    box_push(8, true);
+    outbox_rewind(box.outbox);
+    box_pass(0);
+    ck_assert(outbox_is_safe(box.outbox));
+    box_crash();
+    box_expect(1, 3);
+}
+END_TEST
+
+START_TEST(an_awaited_message_is_sent_with_qos_1)
+{
+    outbox_push(box.outbox, &(struct message){.topic = "t"}, box.now_ms, true);
+    box_pass(0);
+    struct message message;
+    struct outbox_receipt receipt;
+    ck_assert(outbox_next(box.outbox, &message, &receipt));
+    ck_assert_uint_eq(message.qos, 1);
+    ck_assert_uint_eq(message.payload.size, 0);
+}
+END_TEST
+
+START_TEST(a_burst_waits_for_a_fast_broker_but_not_for_a_frozen_one)
+{
+    box.settings.safe_within_ms = 10000;
+    outbox_configure(box.outbox, &box.settings);
+    outbox_resume(box.outbox);
+    while (!outbox_blocks(box.outbox))
+        box_push(300, false);
+    ck_assert_uint_lt(box.pushed, 1000);
+    box_expect(1, box.pushed);
+    ck_assert(!outbox_blocks(box.outbox));
+    ck_assert_uint_eq(stats().syncs, 0);
+
+    while (!outbox_blocks(box.outbox))
+        box_push(300, false);
+    box_pass(150);
+    box_push(300, false);
+    ck_assert(!outbox_blocks(box.outbox));
+    box_fill(8000, 300);
+    ck_assert_uint_lt(stats().messages - stats().on_disk, 3000);
+}
+END_TEST
+
+START_TEST(a_crash_repeats_a_bounded_number_and_a_clean_stop_none)
+{
+    for (int i = 0; i < 12000; i++)
+        box_push(8, false);
+    box_pass(200);
+    struct outbox_receipt receipt;
+    uint64_t delivered = 0;
+    for (int ticks = 0; ticks < 2; ticks++) {
+        box_pass(0);
+        for (; box_next(&receipt) != 0; delivered++)
+            outbox_acknowledge(box.outbox, receipt);
+    }
+    box_crash();
+    const uint64_t first = box_next(&receipt);
+    ck_assert_uint_eq(delivered - first + 1, 4000);
+
+    ck_assert_uint_eq(box_next(&receipt), first + 1);
+    outbox_acknowledge(box.outbox, receipt);
+    box_close();
+    box_open();
+    ck_assert_uint_eq(box_next(&receipt), first);
+    box_expect(first + 2, 12000);
+}
+END_TEST
+
+START_TEST(drop_oldest_keeps_the_files_within_max_size_and_counts)
+{
+    const size_t sizes[] = {20, 300, 2100, 20000, 150000};
+    const size_t count = _i == 0 ? 20000 : 3000000 / sizes[_i];
+    limit(1 << 20, OUTBOX_DROP_OLDEST);
+    box_fill(count, sizes[_i]);
+    box_pass(200);
+    const struct outbox_stats held = stats();
+    ck_assert_uint_le(box.most_disk_bytes, 1 << 20);
+    ck_assert_uint_gt(held.bytes, 300000);
+    ck_assert_uint_eq(held.dropped_messages + held.messages, count);
+    ck_assert_uint_eq(held.dropped_records, held.dropped_messages * 2);
+    ck_assert(box.active[FAULT_OUTBOX_FULL] && !outbox_blocks(box.outbox));
+    ck_assert_int_eq(box.last[FAULT_OUTBOX_FULL].values[0], held.dropped_messages);
+    box_expect(held.dropped_messages + 1, count);
+    box_pass(5000);
+    ck_assert_uint_le(box.most_disk_bytes, 1 << 20);
+    ck_assert(!box.active[FAULT_OUTBOX_FULL]);
+}
+END_TEST
+
+START_TEST(block_stops_the_links_in_time_and_keeps_what_comes_anyway)
+{
+    limit(1 << 20, OUTBOX_BLOCK);
+    while (!outbox_blocks(box.outbox))
+        box_fill(1, 300);
+    box_pass(1000);
+    ck_assert(box.active[FAULT_OUTBOX_FULL] && outbox_blocks(box.outbox));
+    ck_assert_uint_le(box.most_disk_bytes, 1 << 20);
+    box_fill(3000, 300);
+    box_expect(1, box.pushed);
+    box_pass(2000);
+    ck_assert(!box.active[FAULT_OUTBOX_FULL] && !outbox_blocks(box.outbox));
+    ck_assert_uint_eq(stats().dropped_messages, 0);
+}
+END_TEST
+
+START_TEST(a_lower_max_size_takes_effect)
+{
+    box_fill(3000, 1000);
+    limit(1 << 20, OUTBOX_DROP_OLDEST);
+    box_pass(5000);
+    ck_assert_uint_le(stats().disk_bytes, 1 << 20);
+    box_expect(stats().dropped_messages + 1, 3000);
+}
+END_TEST
+
+START_TEST(a_message_larger_than_max_size_displaces_no_other)
+{
+    limit(1 << 20, OUTBOX_DROP_OLDEST);
+    outbox_resume(box.outbox);
+    box_push(5 << 20, false);
+    box_expect(1, 1);
+    ck_assert_uint_eq(stats().syncs, 0);
+
+    outbox_rewind(box.outbox);
+    box_push(5 << 20, false);
+    box_fill(10, 300);
+    box_push(5 << 20, true);
+    box_fill(500, 300);
+    box_pass(200);
+    ck_assert_uint_eq(stats().dropped_messages, 1);
+    box_expect(3, box.pushed);
+}
+END_TEST
+
+START_TEST(a_refused_message_is_kept_blocks_nobody_and_is_retried_without_writes)
+{
+    outbox_resume(box.outbox);
+    box_fill(3, 300);
+    box_pass(_i == 0 ? 0 : 200);
+    struct outbox_receipt receipt;
+    ck_assert_uint_eq(box_next(&receipt), 1);
+    outbox_refuse(box.outbox, receipt);
+    box_expect(2, 3);
+    ck_assert(outbox_is_safe(box.outbox) == (_i == 1));
+    box_pass(5000);
+    box_crash();
+    ck_assert_uint_eq(stats().refused, 1);
+    box_expect(1, 0);
+
+    outbox_resume(box.outbox);
+    ck_assert_uint_eq(box_next(&receipt), 1);
+    outbox_refuse(box.outbox, receipt);
+    box_expect(1, 0);
+    box_pass(100);
+    ck_assert_uint_eq(stats().syncs, 0);
+
+    outbox_retry_refused(box.outbox);
+    box_expect(1, 1);
+    ck_assert_uint_eq(stats().messages, 0);
+}
+END_TEST
+
+START_TEST(messages_that_are_refused_again_leave_every_other_turn_to_the_rest)
+{
+    outbox_resume(box.outbox);
+    box_fill(10, 8);
+    struct outbox_receipt receipt;
+    while (box_next(&receipt) != 0)
+        outbox_refuse(box.outbox, receipt);
+    box_fill(2, 8);
+    outbox_retry_refused(box.outbox);
+    const uint64_t expected[] = {1, 2, 11, 3, 12, 4, 5};
+    for (size_t i = 0; i < 7; i++) {
+        ck_assert_uint_eq(box_next(&receipt), expected[i]);
+        (expected[i] <= 10 ? outbox_refuse : outbox_acknowledge)(box.outbox, receipt);
+    }
+}
+END_TEST
+
+START_TEST(without_a_disk_memory_is_bounded_and_no_awaited_message_passes_for_safe)
+{
+    box_break_disk(true);
+    const uint64_t ticket = box_push(1000, true);
+    box_fill(6000, 1000);
+    ck_assert(box.active[FAULT_OUTBOX_UNWRITABLE] && box.active[FAULT_OUTBOX_FULL]);
+    ck_assert_uint_eq(box.raised[FAULT_OUTBOX_UNWRITABLE], 1);
+    ck_assert(!stats().durable);
+    ck_assert_uint_le(stats().bytes, 4 << 20);
+    ck_assert_uint_lt(outbox_safe_through(box.outbox), ticket);
+
+    box_break_disk(false);
+    box_pass(1000);
+    ck_assert(stats().durable && outbox_is_safe(box.outbox));
+    ck_assert(!box.active[FAULT_OUTBOX_UNWRITABLE]);
+    struct outbox_receipt receipt;
+    ck_assert_uint_eq(box_next(&receipt), 1);
+    box_expect(stats().dropped_messages + 2, 6001);
+}
+END_TEST
+
+START_TEST(without_a_disk_block_holds_and_the_close_admits_the_loss)
+{
+    limit(256 << 20, OUTBOX_BLOCK);
+    box_break_disk(true);
+    while (!outbox_blocks(box.outbox))
+        box_fill(1, 1000);
+    ck_assert_uint_lt(box.pushed, 5000);
+    box_expect(1, box.pushed);
+    ck_assert(!outbox_blocks(box.outbox));
+    box_push(8, false);
+    ck_assert(!outbox_close(box.outbox));
+    box.outbox = NULL;
+    box_break_disk(false);
+}
+END_TEST
+
+void unit_add(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, start, box_remove);
+    tcase_add_test(tests, a_healthy_broker_means_no_write_before_and_after_a_backlog);
+    tcase_add_test(tests, messages_are_synced_in_time_and_awaited_ones_sooner);
+    tcase_add_test(tests, an_awaited_message_is_sent_with_qos_1);
+    tcase_add_test(tests, a_burst_waits_for_a_fast_broker_but_not_for_a_frozen_one);
+    tcase_add_test(tests, a_crash_repeats_a_bounded_number_and_a_clean_stop_none);
+    tcase_add_loop_test(tests, drop_oldest_keeps_the_files_within_max_size_and_counts, 0, 5);
+    tcase_add_test(tests, block_stops_the_links_in_time_and_keeps_what_comes_anyway);
+    tcase_add_test(tests, a_lower_max_size_takes_effect);
+    tcase_add_test(tests, a_message_larger_than_max_size_displaces_no_other);
+    tcase_add_loop_test(
+        tests, a_refused_message_is_kept_blocks_nobody_and_is_retried_without_writes, 0, 2);
+    tcase_add_test(tests, messages_that_are_refused_again_leave_every_other_turn_to_the_rest);
+    tcase_add_test(tests, without_a_disk_memory_is_bounded_and_no_awaited_message_passes_for_safe);
+    tcase_add_test(tests, without_a_disk_block_holds_and_the_close_admits_the_loss);
+}
