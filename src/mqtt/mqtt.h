@@ -43,7 +43,8 @@ struct mqtt_incoming {
 /* These are called from the loop, outside libmosquitto, and may call any function here but
  * mqtt_destroy(). */
 struct mqtt_events {
-    /* The broker has accepted a new connection: time to publish all state afresh. */
+    /* Time to publish all state afresh: the broker has accepted a new connection, or there was a
+     * reload after it had refused some state. */
     void (*connected)(void *context);
     void (*message)(void *context, const struct mqtt_incoming *message);
     /* mqtt_stop() has finished. */

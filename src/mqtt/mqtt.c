@@ -1,0 +1,423 @@
+#include "mqtt/mqtt.h"
+
+#include "base/alloc.h"
+#include "base/arena.h"
+#include "base/deadline.h"
+#include "mqtt/dialer.h"
+#include "mqtt/publisher.h"
+#include "mqtt/subscriptions.h"
+
+#include <stdlib.h>
+
+enum {
+    UPKEEP_MS = 1000,
+    /* For the last answers, the will's message and the DISCONNECT. */
+    PARTING_MS = 2000,
+    /* A broker may answer pings and yet leave a message unanswered for ever. */
+    SHORTEST_ANSWER_MS = 60000,
+    REFUSAL_REPORT_MS = 10000,
+};
+
+/* A connection is left in this order, for a stop or for new settings. */
+enum phase {
+    PHASE_RUNNING,
+    PHASE_DRAINING, /* a stop: the outbox is still being delivered */
+    PHASE_PARTING,  /* only state is sent */
+    PHASE_FAREWELL, /* the will's message is on its way */
+    PHASE_CLOSING,
+    PHASE_STOPPED,
+};
+
+struct kept_settings {
+    struct arena arena;
+    struct mqtt_settings values;
+};
+
+struct mqtt {
+    struct ev_loop *loop;
+    struct mqtt_events events;
+    struct fault_sink faults;
+    struct kept_settings *settings;
+    struct kept_settings *next_settings; /* or NULL */
+    struct dialer *dialer;
+    struct publisher publisher;
+    struct subscriptions subscriptions;
+    ev_prepare end_of_turn;
+    ev_idle next_turn; /* keeps the loop from sleeping once */
+    struct deadline upkeep;
+    struct deadline phase_end;
+    enum phase phase;
+    int64_t stop_ms; /* CLOCK_NEVER before mqtt_stop() */
+
+    char *status_topic; /* the will's topic on the last connection, until it is cleared */
+    bool republish;
+    uint64_t connects;
+    uint64_t retired_seen;
+    int64_t retired_ms;
+    int64_t next_refusal_ms;
+};
+
+static const char *keep_text(struct arena *arena, const char *text)
+{
+    return text != NULL ? arena_text(arena, text) : NULL;
+}
+
+static struct kept_settings *keep_settings(const struct mqtt_settings *settings)
+{
+    struct kept_settings *kept = alloc_zeroed(1, sizeof *kept);
+    struct mqtt_settings *copy = &kept->values;
+    *copy = *settings;
+    const char **const texts[] = {
+        &copy->broker.host, &copy->client_id,     &copy->username,     &copy->password,
+        &copy->tls.ca_file, &copy->tls.cert_file, &copy->tls.key_file, &copy->will.topic,
+    };
+    for (size_t i = 0; i < COUNT_OF(texts); i++)
+        *texts[i] = keep_text(&kept->arena, *texts[i]);
+    copy->will.payload = arena_bytes(&kept->arena, settings->will.payload);
+    copy->will.correlation = (struct bytes){0};
+    return kept;
+}
+
+static void free_settings(struct kept_settings *kept)
+{
+    if (kept != NULL)
+        arena_free(&kept->arena);
+    free(kept);
+}
+
+static bool same_text(const char *a, const char *b)
+{
+    return a == NULL || b == NULL ? a == b : strcmp(a, b) == 0;
+}
+
+static bool same_tls(const struct mqtt_tls_settings *a, const struct mqtt_tls_settings *b)
+{
+    return a->enabled == b->enabled && a->verify_name == b->verify_name &&
+           same_text(a->ca_file, b->ca_file) && same_text(a->cert_file, b->cert_file) &&
+           same_text(a->key_file, b->key_file);
+}
+
+static bool same_settings(const struct mqtt_settings *a, const struct mqtt_settings *b)
+{
+    return same_text(a->broker.host, b->broker.host) && a->broker.port == b->broker.port &&
+           a->version == b->version && same_text(a->client_id, b->client_id) &&
+           same_text(a->username, b->username) && same_text(a->password, b->password) &&
+           same_tls(&a->tls, &b->tls) && a->keepalive_ms == b->keepalive_ms &&
+           same_text(a->will.topic, b->will.topic) &&
+           bytes_equal(a->will.payload, b->will.payload) && a->will.qos == b->will.qos &&
+           a->will.retain == b->will.retain;
+}
+
+static void enter(struct mqtt *mqtt, enum phase phase, int64_t until_ms)
+{
+    mqtt->phase = phase;
+    deadline_set(&mqtt->phase_end, until_ms);
+}
+
+/* Ends the leaving, however far it has come. */
+static void leave_now(struct mqtt *mqtt)
+{
+    dialer_stop(mqtt->dialer);
+    if (mqtt->publisher.session != NULL)
+        publisher_end(&mqtt->publisher, true, 0);
+    if (mqtt->stop_ms != CLOCK_NEVER) {
+        mqtt->phase = PHASE_STOPPED;
+        deadline_stop(&mqtt->phase_end);
+        deadline_stop(&mqtt->upkeep);
+        mqtt->events.stopped(mqtt->events.context);
+        return;
+    }
+    free_settings(mqtt->settings);
+    mqtt->settings = mqtt->next_settings;
+    mqtt->next_settings = NULL;
+    enter(mqtt, PHASE_RUNNING, CLOCK_NEVER);
+    dialer_start(mqtt->dialer, &mqtt->settings->values);
+}
+
+static void on_phase_end(void *context)
+{
+    struct mqtt *mqtt = context;
+    if (mqtt->phase == PHASE_DRAINING && mqtt->publisher.session != NULL)
+        enter(mqtt, PHASE_PARTING, mqtt->stop_ms);
+    else
+        leave_now(mqtt);
+}
+
+static void clear_retained(struct mqtt *mqtt, const char *topic)
+{
+    const struct message empty = {
+        .topic = topic, .qos = mqtt->settings->values.will.qos, .retain = true};
+    states_put(&mqtt->publisher.states, &empty);
+}
+
+static bool will_moves(const struct mqtt *mqtt)
+{
+    return mqtt->next_settings != NULL &&
+           !same_text(mqtt->next_settings->values.will.topic, mqtt->settings->values.will.topic);
+}
+
+/* Called whenever all that the phase sends has been answered. */
+static void advance(struct mqtt *mqtt)
+{
+    const struct message *will = &mqtt->settings->values.will;
+    if (mqtt->phase == PHASE_FAREWELL) {
+        if (will_moves(mqtt)) {
+            free(mqtt->status_topic);
+            mqtt->status_topic = NULL;
+        }
+        mqtt->phase = PHASE_CLOSING;
+        session_disconnect(mqtt->publisher.session);
+        return;
+    }
+    if (mqtt->phase == PHASE_DRAINING)
+        deadline_set(&mqtt->phase_end, mqtt->stop_ms);
+    mqtt->phase = PHASE_FAREWELL;
+    if (will_moves(mqtt))
+        clear_retained(mqtt, will->topic);
+    else
+        states_put(&mqtt->publisher.states, will);
+}
+
+/* Refusals can come by the thousand, so one now and then stands for all. */
+static void report_refusal(struct mqtt *mqtt)
+{
+    struct publisher *publisher = &mqtt->publisher;
+    if (!publisher->has_refusal)
+        return;
+    const int64_t now_ms = clock_mono_ms();
+    if (now_ms < mqtt->next_refusal_ms)
+        return;
+    mqtt->next_refusal_ms = now_ms + REFUSAL_REPORT_MS;
+    publisher->has_refusal = false;
+    fault_raise(&mqtt->faults, &publisher->refusal);
+}
+
+static void on_next_turn(struct ev_loop *loop, ev_idle *watcher, int events)
+{
+    (void)events;
+    ev_idle_stop(loop, watcher);
+}
+
+static void on_end_of_turn(struct ev_loop *loop, ev_prepare *watcher, int events)
+{
+    (void)events;
+    struct mqtt *mqtt = watcher->data;
+    struct publisher *publisher = &mqtt->publisher;
+    struct session *session = publisher->session;
+    if (session == NULL)
+        return;
+    subscriptions_report(&mqtt->subscriptions, &mqtt->faults);
+    report_refusal(mqtt);
+
+    const enum feed_result fed = publisher_feed(publisher, mqtt->phase <= PHASE_DRAINING);
+    const bool leaving = mqtt->phase != PHASE_RUNNING && session_is_open(session);
+    const bool advanced = leaving && fed == FEED_EMPTY && publisher->in_flight == 0;
+    if (advanced)
+        advance(mqtt);
+    const uint64_t retired = publisher->retired;
+    session_flush(session);
+    /* QoS 0 is done once it is written, and no answer will wake the loop for what comes next. */
+    const bool made_room = publisher->retired != retired && (fed != FEED_EMPTY || leaving);
+    if (advanced || made_room || fed == FEED_AGAIN)
+        ev_idle_start(loop, &mqtt->next_turn);
+}
+
+static void watch_answers(struct mqtt *mqtt, int64_t now_ms)
+{
+    const struct publisher *publisher = &mqtt->publisher;
+    if (publisher->in_flight == 0 || publisher->retired != mqtt->retired_seen) {
+        mqtt->retired_seen = publisher->retired;
+        mqtt->retired_ms = now_ms;
+    }
+    const int64_t waited_ms = now_ms - mqtt->retired_ms;
+    if (waited_ms > SHORTEST_ANSWER_MS && waited_ms > 3 * mqtt->settings->values.keepalive_ms)
+        session_give_up(publisher->session);
+}
+
+static void on_upkeep(void *context)
+{
+    struct mqtt *mqtt = context;
+    struct publisher *publisher = &mqtt->publisher;
+    if (publisher->session == NULL)
+        return;
+    const int64_t now_ms = clock_mono_ms();
+    deadline_set(&mqtt->upkeep, now_ms + UPKEEP_MS);
+    watch_answers(mqtt, now_ms);
+    if (mqtt->republish) {
+        mqtt->republish = false;
+        publisher->state_refused = false;
+        mqtt->events.connected(mqtt->events.context);
+    } else if (mqtt->next_refusal_ms != 0 && !publisher->state_refused &&
+               outbox_stats(publisher->outbox).refused == 0) {
+        mqtt->next_refusal_ms = 0;
+        publisher->has_refusal = false;
+        fault_clear(&mqtt->faults, FAULT_MESSAGE_REFUSED);
+    }
+}
+
+static void on_opened(void *context, struct session *session)
+{
+    struct mqtt *mqtt = context;
+    mqtt->connects++;
+    mqtt->republish = false;
+    mqtt->retired_ms = clock_mono_ms();
+    deadline_set(&mqtt->upkeep, mqtt->retired_ms + UPKEEP_MS);
+    publisher_begin(&mqtt->publisher, session);
+    /* Before any state, so that whoever sees a link's status can command it. */
+    subscriptions_renew(&mqtt->subscriptions, session, true);
+
+    const char *status_topic = mqtt->settings->values.will.topic;
+    if (mqtt->status_topic != NULL && !same_text(mqtt->status_topic, status_topic))
+        clear_retained(mqtt, mqtt->status_topic);
+    free(mqtt->status_topic);
+    mqtt->status_topic = alloc_text(status_topic);
+
+    mqtt->events.connected(mqtt->events.context);
+    if (mqtt->publisher.singly > 0)
+        mqtt->publisher.singly += states_count(&mqtt->publisher.states);
+}
+
+static bool on_lost(void *context, struct session_end end, int64_t lasted_ms)
+{
+    struct mqtt *mqtt = context;
+    const bool suspect = publisher_end(&mqtt->publisher, end.cause == SESSION_LEFT, lasted_ms);
+    if (mqtt->phase != PHASE_RUNNING)
+        deadline_set(&mqtt->phase_end, 0);
+    return suspect;
+}
+
+static void on_failed(void *context)
+{
+    poison_forget(&((struct mqtt *)context)->publisher.poison);
+}
+
+static void on_published(void *context, int id, int reason)
+{
+    publisher_published(&((struct mqtt *)context)->publisher, id, reason);
+}
+
+static void on_subscribed(void *context, int id, int reason)
+{
+    struct mqtt *mqtt = context;
+    mqtt->publisher.broker_answered = true;
+    subscriptions_answered(&mqtt->subscriptions, id, reason);
+}
+
+static void on_unsubscribed(void *context, int id)
+{
+    publisher_unsubscribed(&((struct mqtt *)context)->publisher, id);
+}
+
+static void on_message(void *context, const struct mqtt_incoming *message)
+{
+    const struct mqtt *mqtt = context;
+    mqtt->events.message(mqtt->events.context, message);
+}
+
+struct mqtt *mqtt_create(struct ev_loop *loop, struct resolver *resolver, struct outbox *outbox,
+                         const struct mqtt_settings *settings, struct mqtt_events events,
+                         struct fault_sink faults)
+{
+    struct mqtt *mqtt = alloc_zeroed(1, sizeof *mqtt);
+    mqtt->loop = loop;
+    mqtt->events = events;
+    mqtt->faults = faults;
+    mqtt->settings = keep_settings(settings);
+    mqtt->publisher.outbox = outbox;
+    mqtt->stop_ms = CLOCK_NEVER;
+    deadline_init(&mqtt->upkeep, loop, on_upkeep, mqtt);
+    deadline_init(&mqtt->phase_end, loop, on_phase_end, mqtt);
+    ev_prepare_init(&mqtt->end_of_turn, on_end_of_turn);
+    mqtt->end_of_turn.data = mqtt;
+    ev_idle_init(&mqtt->next_turn, on_next_turn);
+    ev_prepare_start(loop, &mqtt->end_of_turn);
+    mqtt->dialer = dialer_create(
+        loop, resolver, (struct dialer_events){on_opened, on_lost, on_failed, mqtt},
+        (struct session_traffic){on_published, on_subscribed, on_unsubscribed, on_message, mqtt},
+        faults);
+    dialer_start(mqtt->dialer, &mqtt->settings->values);
+    return mqtt;
+}
+
+void mqtt_destroy(struct mqtt *mqtt)
+{
+    ev_prepare_stop(mqtt->loop, &mqtt->end_of_turn);
+    ev_idle_stop(mqtt->loop, &mqtt->next_turn);
+    deadline_stop(&mqtt->upkeep);
+    deadline_stop(&mqtt->phase_end);
+    dialer_destroy(mqtt->dialer);
+    publisher_free(&mqtt->publisher);
+    subscriptions_free(&mqtt->subscriptions);
+    free_settings(mqtt->settings);
+    free_settings(mqtt->next_settings);
+    free(mqtt->status_topic);
+    free(mqtt);
+}
+
+void mqtt_configure(struct mqtt *mqtt, const struct mqtt_settings *settings)
+{
+    if (mqtt->stop_ms != CLOCK_NEVER)
+        return;
+    struct publisher *publisher = &mqtt->publisher;
+    poison_forget(&publisher->poison);
+    if (mqtt->next_settings == NULL && same_settings(&mqtt->settings->values, settings) &&
+        !dialer_has_old_files(mqtt->dialer)) {
+        outbox_retry_refused(publisher->outbox);
+        subscriptions_renew(&mqtt->subscriptions, publisher->session, false);
+        mqtt->republish = publisher->state_refused;
+        deadline_set(&mqtt->upkeep, 0);
+        return;
+    }
+    free_settings(mqtt->next_settings);
+    mqtt->next_settings = keep_settings(settings);
+    if (mqtt->phase == PHASE_RUNNING)
+        enter(mqtt, PHASE_PARTING, publisher->session != NULL ? clock_mono_ms() + PARTING_MS : 0);
+}
+
+void mqtt_publish_state(struct mqtt *mqtt, const struct message *message)
+{
+    if (mqtt->publisher.session != NULL && mqtt->phase < PHASE_FAREWELL)
+        states_put(&mqtt->publisher.states, message);
+}
+
+void mqtt_subscribe(struct mqtt *mqtt, const char *topic)
+{
+    subscriptions_add(&mqtt->subscriptions, mqtt->publisher.session, topic);
+}
+
+void mqtt_unsubscribe(struct mqtt *mqtt, const char *topic)
+{
+    subscriptions_remove(&mqtt->subscriptions, mqtt->publisher.session, topic);
+}
+
+void mqtt_stop(struct mqtt *mqtt, int64_t until_ms)
+{
+    if (mqtt->phase == PHASE_STOPPED)
+        return;
+    mqtt->stop_ms = clock_earlier(mqtt->stop_ms, until_ms);
+    if (mqtt->phase != PHASE_RUNNING) {
+        deadline_set(&mqtt->phase_end, clock_earlier(mqtt->phase_end.due_ms, until_ms));
+        return;
+    }
+    /* Without a disk, a connection that comes in time is the only hope for the messages. */
+    const struct outbox_stats held = outbox_stats(mqtt->publisher.outbox);
+    const bool worth_waiting =
+        mqtt->publisher.session != NULL || (!held.durable && held.messages > held.on_disk);
+    const int64_t parting_ms = clock_earlier((until_ms - clock_mono_ms()) / 2, PARTING_MS);
+    enter(mqtt, PHASE_DRAINING, worth_waiting ? until_ms - parting_ms : 0);
+}
+
+struct mqtt_stats mqtt_stats(const struct mqtt *mqtt)
+{
+    const struct publisher *publisher = &mqtt->publisher;
+    struct mqtt_stats stats = {
+        .connected = publisher->session != NULL,
+        .connects = mqtt->connects,
+        .published = publisher->published,
+        .refused = publisher->refused,
+        .in_flight = publisher->in_flight,
+    };
+    if (stats.connected)
+        stats.version = session_limits(publisher->session)->version_5 ? "5" : "3.1.1";
+    return stats;
+}

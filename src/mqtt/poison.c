@@ -1,0 +1,61 @@
+#include "mqtt/poison.h"
+
+enum {
+    EARLY_MS = 10000,
+    STRIKES_TO_CONVICT = 3,
+};
+
+uint64_t poison_hash(const char *topic)
+{
+    return bytes_hash(BYTES_HASH_START, bytes_of_text(topic));
+}
+
+static bool is_same(const struct suspect *a, const struct suspect *b)
+{
+    return a->topic_hash == b->topic_hash && outbox_same_message(a->receipt, b->receipt);
+}
+
+static void convict(struct poison *poison)
+{
+    if (poison->ban_count == POISON_MOST_BANS) {
+        poison->ban_count--;
+        memmove(poison->bans, poison->bans + 1, poison->ban_count * sizeof *poison->bans);
+    }
+    poison->bans[poison->ban_count++] = poison->last;
+    poison->strikes = 0;
+    poison->wary = false;
+}
+
+bool poison_note_break(struct poison *poison, const struct breakage *breakage)
+{
+    if (breakage->unanswered == 0) {
+        poison_forget(poison);
+        return false;
+    }
+    const bool again = is_same(&poison->last, &breakage->oldest);
+    const bool strike = breakage->alone && breakage->unanswered == 1 && breakage->broker_answered;
+    poison->last = breakage->oldest;
+    poison->wary = strike || again || breakage->lasted_ms < EARLY_MS;
+    if (!again || !strike)
+        poison->strikes = 0;
+    if (strike && ++poison->strikes == STRIKES_TO_CONVICT)
+        convict(poison);
+    return strike;
+}
+
+bool poison_bans(const struct poison *poison, const struct message *message)
+{
+    if (poison->ban_count == 0)
+        return false;
+    const uint64_t topic_hash = poison_hash(message->topic);
+    for (size_t i = 0; i < poison->ban_count; i++)
+        if (poison->bans[i].topic_hash == topic_hash &&
+            poison->bans[i].bytes <= message->payload.size)
+            return true;
+    return false;
+}
+
+void poison_forget(struct poison *poison)
+{
+    *poison = (struct poison){0};
+}

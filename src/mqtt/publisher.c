@@ -1,0 +1,218 @@
+#include "mqtt/publisher.h"
+
+#include "mqtt/explain.h"
+
+enum {
+    /* The library holds two copies of them. One message may be larger. */
+    MOST_BYTES_IN_FLIGHT = 256 * 1024,
+    /* State goes first, but every fourth place in the window is offered to the outbox first. */
+    OUTBOX_TURN = 4,
+};
+
+static struct flight *flight_at(struct publisher *publisher, size_t index)
+{
+    return &publisher->flights[(publisher->oldest + index) % SESSION_MOST_IN_FLIGHT];
+}
+
+static void settle(struct publisher *publisher, struct flight *flight, int reason)
+{
+    if (reason >= REASON_FAILURE) {
+        if (!publisher->has_refusal)
+            publisher->refusal = explain_refusal(buffer_text(&flight->topic), flight->bytes, reason,
+                                                 !flight->is_state);
+        publisher->has_refusal = true;
+        publisher->state_refused |= flight->is_state;
+        publisher->refused++;
+        if (!flight->is_state)
+            outbox_refuse(publisher->outbox, flight->receipt);
+    } else if (!flight->is_state) {
+        publisher->published++;
+        outbox_acknowledge(publisher->outbox, flight->receipt);
+    }
+}
+
+static void answer(struct publisher *publisher, struct flight *flight, int reason)
+{
+    settle(publisher, flight, reason);
+    flight->id = 0;
+    publisher->in_flight--;
+    publisher->bytes_in_flight -= flight->bytes;
+    publisher->broker_answered = true;
+    while (publisher->span > 0 && flight_at(publisher, 0)->id == 0) {
+        publisher->oldest++;
+        publisher->span--;
+        publisher->retired++;
+    }
+}
+
+void publisher_published(struct publisher *publisher, int id, int reason)
+{
+    for (size_t i = 0; i < publisher->span && id != 0; i++) {
+        struct flight *flight = flight_at(publisher, i);
+        if (flight->id == id) {
+            if (!flight->fenced)
+                answer(publisher, flight, reason);
+            return;
+        }
+    }
+}
+
+void publisher_unsubscribed(struct publisher *publisher, int id)
+{
+    const size_t oldest = publisher->oldest;
+    const size_t span = publisher->span;
+    for (size_t i = 0; i < span; i++) {
+        struct flight *flight = &publisher->flights[(oldest + i) % SESSION_MOST_IN_FLIGHT];
+        if (flight->id != 0 && flight->fenced && flight->fence_id == id)
+            answer(publisher, flight, 0);
+    }
+}
+
+/* A broker that takes QoS 0 only acknowledges nothing. But it reads packets in order, so its answer
+ * to a pointless UNSUBSCRIBE shows that it has the messages before it. */
+static void fence(struct publisher *publisher)
+{
+    publisher->needs_fence = false;
+    const int id = session_unsubscribe(publisher->session, "plcbridge/fence");
+    for (size_t i = 0; i < publisher->span; i++) {
+        struct flight *flight = flight_at(publisher, i);
+        if (flight->fenced && flight->fence_id == 0)
+            flight->fence_id = id;
+    }
+}
+
+static void launch(struct publisher *publisher, const struct message *message,
+                   const struct outbox_receipt *receipt)
+{
+    struct flight *flight = flight_at(publisher, publisher->span);
+    *flight = (struct flight){
+        .fenced =
+            receipt != NULL && message->qos > 0 && session_limits(publisher->session)->qos == 0,
+        .is_state = receipt == NULL,
+        .receipt = receipt != NULL ? *receipt : (struct outbox_receipt){0},
+        .bytes = message->payload.size,
+        .topic = flight->topic,
+    };
+    flight->topic.size = 0;
+    buffer_append_text(&flight->topic, message->topic);
+
+    const int id = poison_bans(&publisher->poison, message)
+                       ? -REASON_HANGS_UP
+                       : session_publish(publisher->session, message);
+    if (id < 0)
+        settle(publisher, flight, -id);
+    if (id <= 0)
+        return;
+    flight->id = id;
+    publisher->span++;
+    publisher->in_flight++;
+    publisher->bytes_in_flight += flight->bytes;
+    publisher->needs_fence |= flight->fenced;
+    publisher->sent_singly = publisher->singly > 0;
+    publisher->singly -= publisher->singly > 0;
+}
+
+static bool launch_state(struct publisher *publisher)
+{
+    const struct message *message = states_first(&publisher->states);
+    if (message == NULL)
+        return false;
+    launch(publisher, message, NULL);
+    states_remove_first(&publisher->states);
+    return true;
+}
+
+static bool launch_from_outbox(struct publisher *publisher)
+{
+    struct message message;
+    struct outbox_receipt receipt;
+    if (!outbox_next(publisher->outbox, &message, &receipt))
+        return false;
+    launch(publisher, &message, &receipt);
+    return true;
+}
+
+static bool launch_next(struct publisher *publisher, bool with_outbox)
+{
+    const bool outbox_first = with_outbox && publisher->turn % OUTBOX_TURN == OUTBOX_TURN - 1;
+    if (!(outbox_first && launch_from_outbox(publisher)) && !launch_state(publisher) &&
+        !(with_outbox && !outbox_first && launch_from_outbox(publisher)))
+        return false;
+    publisher->turn++;
+    return true;
+}
+
+static bool has_room(const struct publisher *publisher)
+{
+    if (publisher->singly > 0 || publisher->sent_singly)
+        return publisher->span == 0;
+    return publisher->span < session_limits(publisher->session)->in_flight &&
+           publisher->bytes_in_flight < MOST_BYTES_IN_FLIGHT;
+}
+
+static enum feed_result fill(struct publisher *publisher, bool with_outbox)
+{
+    /* Messages that are refused before they are sent do not fill the window. */
+    for (size_t i = 0; i <= SESSION_MOST_IN_FLIGHT; i++) {
+        if (!has_room(publisher) || !session_is_open(publisher->session))
+            return FEED_WAITING;
+        if (!launch_next(publisher, with_outbox)) {
+            publisher->singly = 0;
+            return FEED_EMPTY;
+        }
+    }
+    return FEED_AGAIN;
+}
+
+enum feed_result publisher_feed(struct publisher *publisher, bool with_outbox)
+{
+    const enum feed_result result = fill(publisher, with_outbox);
+    if (publisher->needs_fence && session_is_open(publisher->session))
+        fence(publisher);
+    return result;
+}
+
+void publisher_begin(struct publisher *publisher, struct session *session)
+{
+    publisher->session = session;
+    publisher->turn = 0;
+    publisher->sent_singly = false;
+    publisher->broker_answered = false;
+    publisher->state_refused = false;
+    /* All that can have been in flight at the break. */
+    publisher->singly = publisher->poison.wary ? SESSION_MOST_IN_FLIGHT : 0;
+    outbox_resume(publisher->outbox);
+}
+
+static bool note_break(struct publisher *publisher, int64_t lasted_ms)
+{
+    struct flight *oldest = flight_at(publisher, 0);
+    const struct breakage breakage = {
+        .unanswered = publisher->in_flight,
+        .oldest = {poison_hash(buffer_text(&oldest->topic)), oldest->bytes, oldest->receipt},
+        .alone = publisher->sent_singly,
+        .broker_answered = publisher->broker_answered,
+        .lasted_ms = lasted_ms,
+    };
+    return poison_note_break(&publisher->poison, &breakage);
+}
+
+bool publisher_end(struct publisher *publisher, bool intended, int64_t lasted_ms)
+{
+    const bool suspect = !intended && note_break(publisher, lasted_ms);
+    publisher->session = NULL;
+    publisher->span = 0;
+    publisher->in_flight = 0;
+    publisher->bytes_in_flight = 0;
+    publisher->needs_fence = false;
+    states_clear(&publisher->states);
+    outbox_rewind(publisher->outbox);
+    return suspect;
+}
+
+void publisher_free(struct publisher *publisher)
+{
+    states_clear(&publisher->states);
+    for (size_t i = 0; i < SESSION_MOST_IN_FLIGHT; i++)
+        buffer_free(&publisher->flights[i].topic);
+}

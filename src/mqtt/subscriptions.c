@@ -1,0 +1,108 @@
+#include "mqtt/subscriptions.h"
+
+#include "base/alloc.h"
+
+#include <stdlib.h>
+
+struct subscription {
+    char *topic;
+    int id; /* of the request, until it is answered */
+    int reason;
+};
+
+static struct subscription *find(const struct subscriptions *list, const char *topic)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (strcmp(list->items[i].topic, topic) == 0)
+            return &list->items[i];
+    return NULL;
+}
+
+static bool can_send(const struct session *session)
+{
+    return session != NULL && session_is_open(session);
+}
+
+static void request(struct subscriptions *list, struct subscription *item, struct session *session)
+{
+    if (!can_send(session))
+        return;
+    const int id = session_subscribe(session, item->topic);
+    item->id = id > 0 ? id : 0;
+    item->reason = id < 0 ? -id : 0;
+    list->changed = true;
+}
+
+void subscriptions_add(struct subscriptions *list, struct session *session, const char *topic)
+{
+    if (find(list, topic) != NULL)
+        return;
+    list->items = alloc_resize(list->items, list->count + 1, sizeof *list->items);
+    struct subscription *item = &list->items[list->count++];
+    *item = (struct subscription){.topic = alloc_text(topic)};
+    request(list, item, session);
+}
+
+void subscriptions_remove(struct subscriptions *list, struct session *session, const char *topic)
+{
+    struct subscription *item = find(list, topic);
+    if (item == NULL)
+        return;
+    if (can_send(session))
+        (void)session_unsubscribe(session, topic);
+    free(item->topic);
+    *item = list->items[--list->count];
+    list->changed = true;
+}
+
+void subscriptions_renew(struct subscriptions *list, struct session *session, bool all)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (all || list->items[i].reason >= REASON_FAILURE)
+            request(list, &list->items[i], session);
+}
+
+void subscriptions_answered(struct subscriptions *list, int id, int reason)
+{
+    for (size_t i = 0; i < list->count; i++) {
+        if (list->items[i].id == id) {
+            list->items[i].id = 0;
+            list->items[i].reason = reason;
+            list->changed = true;
+            return;
+        }
+    }
+}
+
+void subscriptions_report(struct subscriptions *list, const struct fault_sink *faults)
+{
+    if (!list->changed)
+        return;
+    list->changed = false;
+    const struct subscription *refused = NULL;
+    size_t refusals = 0;
+    for (size_t i = 0; i < list->count; i++) {
+        if (list->items[i].id != 0)
+            return;
+        if (list->items[i].reason >= REASON_FAILURE && refusals++ == 0)
+            refused = &list->items[i];
+    }
+    if (refused == NULL) {
+        fault_clear(faults, FAULT_SUBSCRIPTION_REFUSED);
+        return;
+    }
+    struct fault fault = fault_make(
+        FAULT_SUBSCRIPTION_REFUSED,
+        "the broker refuses the subscription to %.250s%s (%s), so no commands arrive there. Allow "
+        "it in the broker's ACL, and reload.",
+        refused->topic, refusals > 1 ? " and others" : "", session_reason_text(refused->reason));
+    fault_add_value(&fault, refused->reason);
+    fault_raise(faults, &fault);
+}
+
+void subscriptions_free(struct subscriptions *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        free(list->items[i].topic);
+    free(list->items);
+}

@@ -1,0 +1,28 @@
+/* The topics that the gateway listens to, and what the broker said to each. A zeroed list is ready
+ * for use. `session` is NULL while there is none. */
+#ifndef PLCBRIDGE_MQTT_SUBSCRIPTIONS_H
+#define PLCBRIDGE_MQTT_SUBSCRIPTIONS_H
+
+#include "mqtt/session.h"
+
+struct subscriptions {
+    struct subscription *items;
+    size_t count;
+    bool changed; /* since subscriptions_report() */
+    bool reported;
+};
+
+void subscriptions_add(struct subscriptions *list, struct session *session, const char *topic);
+void subscriptions_remove(struct subscriptions *list, struct session *session, const char *topic);
+
+/* Asks for all of them, or for those that were refused. */
+void subscriptions_renew(struct subscriptions *list, struct session *session, bool all);
+
+void subscriptions_answered(struct subscriptions *list, int id, int reason);
+
+/* Raises or clears the fault, once every answer is in. */
+void subscriptions_report(struct subscriptions *list, const struct fault_sink *faults);
+
+void subscriptions_free(struct subscriptions *list);
+
+#endif
