@@ -100,12 +100,11 @@ static bool try_guess(enum code_page_guess guess, struct bytes raw, struct buffe
 enum code_page_guess code_page_convert_unknown(struct bytes raw, struct buffer *out)
 {
     const struct census census = take_census(raw);
-    const bool whole_words =
-        census.doubtful > census.all / 4 && census.in_runs > census.all - census.all / 4;
+    const bool whole_words = census.doubtful > 0 && census.in_runs > census.all - census.all / 4;
     if (((whole_words && census.below_0xc0 > census.all / 8) || census.unassigned > 0) &&
         try_guess(CODE_PAGE_CHINESE, raw, out))
         return CODE_PAGE_CHINESE;
-    if (whole_words && census.below_0xc0 <= census.all / 4 &&
+    if (whole_words && census.doubtful > census.all / 4 && census.below_0xc0 <= census.all / 4 &&
         try_guess(CODE_PAGE_CYRILLIC, raw, out))
         return CODE_PAGE_CYRILLIC;
     for (size_t i = 0; i < raw.size; i++)

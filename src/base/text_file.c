@@ -95,11 +95,14 @@ static const char *unmarked_wide_encoding(struct bytes raw)
     return NULL;
 }
 
-static bool refuse_binary(const struct decoding *decoding)
+static bool check_is_text(const struct decoding *decoding)
 {
-    problems_error(decoding->problems, (struct position){decoding->name, 0, 0},
-                   "this is not a text file; name a file of plain text, not a project, an archive "
-                   "or an office document");
+    const struct bytes text = buffer_bytes(&decoding->text);
+    if (!holds_byte(text, 0))
+        return true;
+    problems_error(decoding->problems, position_at(decoding, strlen((const char *)text.data)),
+                   "there is a NUL byte here, so this is not a text file, or a damaged one; name "
+                   "a file of plain text, not a project, an archive or an office document");
     return false;
 }
 
@@ -207,8 +210,12 @@ static bool decode(struct decoding *decoding, const char *code_page)
     if (!holds_byte(decoding->raw, 0))
         return decode_narrow(decoding, code_page);
     wide = unmarked_wide_encoding(decoding->raw);
-    return (wide != NULL && code_page_convert(wide, decoding->raw, &decoding->text)) ||
-           refuse_binary(decoding);
+    if (wide == NULL || !code_page_convert(wide, decoding->raw, &decoding->text)) {
+        /* Left as it is, to be refused at its first NUL. */
+        buffer_clear(&decoding->text);
+        buffer_append(&decoding->text, decoding->raw);
+    }
+    return true;
 }
 
 static void append_with_plain_line_ends(struct buffer *out, struct bytes text)
@@ -245,8 +252,7 @@ bool text_file_decode(const char *name, struct bytes raw, const char *code_page,
     if (!check_code_page(code_page, (struct position){name, 0, 0}, problems))
         return false;
     struct decoding decoding = {.name = name, .raw = raw, .problems = problems};
-    const bool is_text = decode(&decoding, code_page) &&
-                         (!holds_byte(buffer_bytes(&decoding.text), 0) || refuse_binary(&decoding));
+    const bool is_text = decode(&decoding, code_page) && check_is_text(&decoding);
     if (is_text)
         append_with_plain_line_ends(out, buffer_bytes(&decoding.text));
     buffer_free(&decoding.text);

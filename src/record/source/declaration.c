@@ -71,7 +71,9 @@ static const char *keep_comment(struct arena *arena, struct bytes comment)
     bool space_due = false;
     for (size_t i = 0; i < comment.size; i++) {
         const uint8_t byte = comment.data[i];
-        if (byte <= ' ') {
+        const size_t space = lexer_space_size(comment, i);
+        if (space > 0) {
+            i += space - 1;
             space_due = size > 0;
             continue;
         }

@@ -33,12 +33,12 @@ static bool is_letter(uint8_t byte)
     return ((byte | 0x20) >= 'a' && (byte | 0x20) <= 'z') || byte == '_' || byte >= 0x80;
 }
 
-/* No-break spaces come from pasting, and byte-order marks from joining exported files. */
-static size_t space_size(struct bytes text, size_t index)
+/* No-break spaces come from pasting; byte-order marks and Ctrl-Z from joining exported files. */
+size_t lexer_space_size(struct bytes text, size_t index)
 {
     const uint8_t byte = byte_at(text, index);
     if (byte < 0x80)
-        return index < text.size && byte <= ' ';
+        return byte == ' ' || (byte >= '\t' && byte <= '\r') || byte == 0x1A;
     if (has_at(text, index, "\u00A0"))
         return 2;
     return has_at(text, index, "\uFEFF") || has_at(text, index, "\u3000") ? 3 : 0;
@@ -126,7 +126,7 @@ static struct bytes skip_to_token(struct lexer *lexer)
 {
     struct bytes kept = {0};
     for (;;) {
-        const size_t space = space_size(lexer->rest, 0);
+        const size_t space = lexer_space_size(lexer->rest, 0);
         const bool trails = lexer->position.line == lexer->last_token_line;
         struct bytes comment = {0};
         if (space > 0)
@@ -147,7 +147,8 @@ static size_t word_size(struct bytes text)
                                   is_digit(byte_at(text, size + 1));
         if (byte == '#')
             is_literal = size > 0;
-        else if (!is_digit(byte) && !joins_digits && (!is_letter(byte) || space_size(text, size)))
+        else if (!is_digit(byte) && !joins_digits &&
+                 (!is_letter(byte) || lexer_space_size(text, size)))
             return size;
     }
 }

@@ -35,6 +35,9 @@ struct lexer {
 struct lexer lexer_start(const char *file, struct bytes text);
 struct token lexer_next(struct lexer *lexer);
 
+/* The bytes of the white space character at `index`; 0 if there is none. */
+size_t lexer_space_size(struct bytes text, size_t index);
+
 /* Whether it is this keyword, in any letter case, or this symbol. */
 bool token_is(const struct token *token, const char *text);
 bool token_is_name(const struct token *token);

@@ -19,9 +19,9 @@ struct import {
     const struct block *current;
 };
 
-/* Comments and start values may differ. A UDT within is the same if its name is. */
 static bool same_declaration(const struct type *a, const struct type *b);
 
+/* A UDT within is the same if its name is. */
 static bool same_type(const struct type *a, const struct type *b)
 {
     if (a->name != NULL || b->name != NULL)
@@ -29,13 +29,15 @@ static bool same_type(const struct type *a, const struct type *b)
     return same_declaration(a, b);
 }
 
+/* Comments and start values may differ. */
 static bool same_declaration(const struct type *a, const struct type *b)
 {
     if (a->kind != b->kind || a->capacity != b->capacity || a->member_count != b->member_count ||
         a->dimension_count != b->dimension_count ||
         memcmp(a->dimensions, b->dimensions, sizeof a->dimensions) != 0)
         return false;
-    for (size_t i = 0; i < a->member_count; i++)
+    /* Data blocks that are one UDT share its members. */
+    for (size_t i = 0; i < a->member_count && a->members != b->members; i++)
         if (strcmp(a->members[i].name, b->members[i].name) != 0 ||
             !same_type(a->members[i].type, b->members[i].type))
             return false;

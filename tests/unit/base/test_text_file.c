@@ -84,6 +84,7 @@ START_TEST(a_guessed_code_page_is_named_with_the_option)
                                     {"Windows-1251", "x\n// Скорость"},
                                     {"GBK", "x\n// 一号炉温度"},
                                     {"GBK", "x\n// 乗亄亇"},
+                                    {"GBK", "x\n// 爱缸厩嘲"},
                                     {"Windows-1252", "x\n// ère à côté"}};
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         assert_reads(saved_as(cases[i][0], cases[i][1]), NULL, cases[i][1], cases[i][0]);
@@ -120,6 +121,7 @@ END_TEST
 START_TEST(binary_and_cut_files_are_refused)
 {
     assert_refused(decode(unit_hex("504b0304140000000800e37a"), NULL), "not a text file");
+    assert_refused(decode(unit_hex("610a6262006363630a"), NULL), "f:2:3: there is a NUL byte");
     assert_refused(decode(unit_hex("0000000000000000"), NULL), "not a text file");
     assert_refused(decode(unit_hex("fffe610000006200"), NULL), "not a text file");
     assert_refused(decode(unit_hex("fffe61000a0062"), NULL), "f:2:1: the text here is not valid");

@@ -30,6 +30,7 @@ static const char *const refusals[][3] = {
     {DB("a : Char := 'x;\nb : Int;"), "a.db:2:13: this quote is not closed", "mend"},
     {DB("a { x := 'y' : Int;\nb { x := 'y' } : Int;"), "a.db:2:14: expected '}'", "mend"},
     {DB("a Int;"), "a.db:2:3: expected ':'", "found 'Int'"},
+    {DB("\033[31ma : Int;"), "a.db:2:1: expected a name", "found '\\x1B'"},
     {DB("a : ;"), "a.db:2:5: expected a data type", "found ';'"},
     {DB("\"\" : Int;"), "a.db:2:1: expected a name or END_STRUCT", "mend"},
     {DB("a : Struct b : Int;"), "a.db:3:13: expected a name or END_STRUCT", "block ends here"},

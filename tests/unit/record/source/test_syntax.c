@@ -116,8 +116,8 @@ END_TEST
 
 START_TEST(joined_and_pasted_files_are_read)
 {
-    assert_imports(UDT("t", "a\u00A0:\u3000Int;") "\uFEFF" DB("b : t;"),
-                   "D[2] b:t@0.0 b.a:Int@0.0");
+    assert_imports(UDT("t", "a\u00A0:\u3000Int; (*\u00A0x\u00A0y*)") "\x1A\uFEFF" DB("b : t;"),
+                   "D[2] b:t@0.0 b.a:Int@0.0//x y");
 }
 END_TEST
 
