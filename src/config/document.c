@@ -16,6 +16,7 @@ struct builder {
     yaml_parser_t parser;
     yaml_event_t event;
     struct map anchors;
+    size_t password_depth; /* above 0 within the value of a password */
     bool stopped;
     bool garbled; /* it parses, but not as it looks */
 };
@@ -43,7 +44,8 @@ static bool advance(struct builder *builder)
         return false;
     yaml_event_delete(&builder->event);
     if (!yaml_parser_parse(&builder->parser, &builder->event)) {
-        syntax_report(&builder->parser, builder->file, builder->text, builder->problems);
+        if (!builder->garbled)
+            syntax_report(&builder->parser, builder->file, builder->text, builder->problems);
         builder->stopped = true;
     }
     return !builder->stopped;
@@ -181,6 +183,14 @@ static bool is_fragment(const struct collection *collection, struct entry entry,
            (lacks_colon || isdigit((unsigned char)entry.key->text[0]));
 }
 
+/* Without quotes, a password with braces or commas falls apart into keys. */
+static bool may_be_password(const struct builder *builder, const struct collection *collection,
+                            const struct node *key)
+{
+    return builder->password_depth > 0 || (collection->flow && strcmp(key->text, "password") != 0 &&
+                                           map_get(&collection->keys, "password") != NULL);
+}
+
 static void add_pair(struct builder *builder, struct collection *collection, struct entry entry)
 {
     const struct node *key = entry.key;
@@ -194,7 +204,8 @@ static void add_pair(struct builder *builder, struct collection *collection, str
         problems_error(builder->problems, key->position,
                        "duplicate key '%.60s': it is already set in line %" PRIu32
                        "; remove or rename one of the two",
-                       key->text, earlier->position.line);
+                       may_be_password(builder, collection, key) ? "..." : key->text,
+                       earlier->position.line);
     } else if (!key->quoted && strcmp(key->text, "<<") == 0) {
         collection->merged = entry.value;
         map_put(&collection->keys, key->text, (void *)key);
@@ -209,7 +220,10 @@ static void build_pair(struct builder *builder, struct collection *collection, s
     const yaml_mark_t key_end = builder->event.end_mark;
     if (!advance(builder))
         return;
+    const bool is_password = strcmp(key->text, "password") == 0;
+    builder->password_depth += is_password;
     const struct entry entry = {key, build_node(builder, depth)};
+    builder->password_depth -= is_password;
     if (builder->stopped)
         return;
     weigh(collection->node, entry.key);

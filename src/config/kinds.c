@@ -49,7 +49,7 @@ static bool read_kind(struct reading *reading, bool sends, struct record_kind *k
     else if (sends)
         reading_error(reading, "layout", "a kind of record that is sent needs a 'layout'; add one");
     check_match(reading);
-    return reading->doubts.count == 0;
+    return true;
 }
 
 static void check_name_is_new(struct reading *reading, const struct record_kind *kinds,
@@ -78,6 +78,7 @@ static struct record_kinds read_list(struct reading *link, const struct directio
                                             "a kind of record", node_item(list.node, i));
         good &= read_kind(&reading, direction->sends, &kinds[i]);
         check_name_is_new(&reading, kinds, i);
+        good &= reading.doubts.count == 0;
         reading_end(&reading);
     }
     return (struct record_kinds){kinds, good ? count : 0};

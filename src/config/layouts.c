@@ -156,7 +156,7 @@ static void inherit_below(struct inheritance *inheritance, const struct type *pa
 }
 
 /* An inner layout's `tune` is no part of its type, so it is repeated for each place of use. The
- * outer layout's own come last, and win. */
+ * outer layout's own come last, and win over those for the same path. */
 static void inherit_tunes(struct named_layout *named)
 {
     struct layout_options *options = &named->draft.options;

@@ -52,13 +52,13 @@ START_TEST(an_inner_layout_brings_its_tunes_and_the_outer_one_wins)
     assert_rows("layouts:\n"
                 "  a:\n"
                 "    fields: [{name: x, type: 'Array[1..1, 1..1] of c'}, {name: y, type: b}]\n"
-                "    tune: {'y.v[*]': {scale: 5}}\n"
+                "    tune: {'y.v[1]': {scale: 5}, 'y.v[*]': {scale: 7}}\n"
                 "  b: {source: b.udt, constants: {N: 0x02},\n"
                 "      tune: {'v[1]': {scale: 2}, 'v[*]': {scale: 3}}}\n"
                 "  c: {fields: [{name: s, fields: [{name: b, type: b}]}]}\n",
                 "x@0.0 x[1,1]@0.0 x[1,1].s@0.0 x[1,1].s.b@0.0 x[1,1].s.b.v@0.0 "
                 "x[1,1].s.b.v[1]@0.0*2 x[1,1].s.b.v[2]@2.0*3 "
-                "y@4.0 y.v@4.0 y.v[1]@4.0*5 y.v[2]@6.0*5 ");
+                "y@4.0 y.v@4.0 y.v[1]@4.0*5 y.v[2]@6.0*7 ");
 }
 END_TEST
 
@@ -67,7 +67,7 @@ START_TEST(a_source_is_read_in_its_code_page)
     trial_write("a.db", "DATA_BLOCK \"A\"\nSTRUCT\n\"\xC2\xE5\xF1\" : Int;\nEND_STRUCT;\nBEGIN\n"
                         "END_DATA_BLOCK\nTYPE \"B\"\nSTRUCT\nb : Int;\nEND_STRUCT;\nEND_TYPE\n");
     assert_rows("layouts: {a: {source: [a.db], encoding: CP1251}}", "\u0412\u0435\u0441@0.0 ");
-    assert_rows("layouts: {a: {source: a.db, block: B}}", "b@0.0 ");
+    assert_rows("layouts: {a: {source: a.db, block: B, encoding: cp1251}}", "b@0.0 ");
 }
 END_TEST
 
@@ -100,7 +100,7 @@ START_TEST(mistakes_give_one_message_each)
 {
 #define NESTED(option)                                                                             \
     "layouts: {a: {fields: [{name: f, type: b}]}, b: {" option ", fields: [{name: n, type: "       \
-                                                               "Int}]}}"
+    "Int}]}}"
     static const struct trial_case cases[] = {
         {FIELD("type: Rael"), "unknown type 'Rael'; did you mean 'Real'?"},
         {FIELD("type: float32"), "write an S7 type"},
@@ -125,7 +125,8 @@ START_TEST(mistakes_give_one_message_each)
         {"layouts: {a: {fields: []}}", "empty list"},
         {"layouts: {a: {}}\nlinks: {l: {connect: 'h:1', receive: {layout: a}}}", "'a' is empty"},
         {"layouts: {a: {source: absent.db}}", "c.yaml:1:23:"},
-        {"layouts: {a: {source: x, fields: []}}", "either 'fields' or 'source'"},
+        {"layouts: {a: {source: x, fields: [{name: f, type: Int}]}}",
+         "either 'fields' or 'source'"},
         {"layouts: {a: {source: x, encoding: ansi}}", "not a known character set"},
         {"layouts: {a: {block: B, fields: [{name: f, type: Int}]}}", "a 'source' only"},
         {"layouts: {a: &l {fields: [{name: f, type: Int}]}, A: *l}", "already defined"},
