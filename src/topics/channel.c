@@ -46,7 +46,6 @@ static void publish_status(struct channel *channel)
     if (hash != channel->published_status)
         publish_retained(channel, channel_topic(channel, "status"), buffer_bytes(payload));
     channel->published_status = hash;
-    channel->published_state = link_status(channel->link).state;
 }
 
 static void publish_changed_state(struct channel *channel)
@@ -146,12 +145,9 @@ static void on_batch_due(void *context)
     reporter_flush(((struct channel *)context)->reporter, false);
 }
 
-/* A new state goes out at once, so that a reader sees even one that lasts less than a turn. */
 static void on_status(void *context)
 {
     struct channel *channel = context;
-    if (is_online(channel) && link_status(channel->link).state != channel->published_state)
-        publish_status(channel);
     channel->state_changed = true;
     set_busy(channel, true);
 }
@@ -172,8 +168,7 @@ static void on_diagnostic(void *context, const struct diagnostic *entry)
         push_notice(channel, "event", payload);
     }
     channel->diagnostics_changed = true;
-    channel->state_changed = true;
-    set_busy(channel, true);
+    on_status(channel);
 }
 
 static void on_peer_time(void *context, const char *local_time, int64_t offset_ms)
@@ -201,7 +196,7 @@ static void visit_retained(const struct channel *channel,
 void channel_leave_prefix(struct channel *channel)
 {
     reporter_flush(channel->reporter, channel->awaits_confirm);
-    commands_subscribe(channel, false);
+    commands_abandon(channel);
     visit_retained(channel, sweeper_abandon);
 }
 
@@ -209,7 +204,7 @@ void channel_leave_prefix(struct channel *channel)
 static void announce(struct channel *channel)
 {
     visit_retained(channel, sweeper_claim);
-    commands_subscribe(channel, true);
+    commands_subscribe(channel);
 }
 
 void channel_enter_prefix(struct channel *channel)
@@ -277,7 +272,7 @@ void channel_destroy(struct channel *channel, enum channel_end end)
     link_stop(channel->link);
     reporter_flush(channel->reporter, false);
     publish_changed_state(channel);
-    commands_subscribe(channel, false);
+    commands_abandon(channel);
     /* A successor claims those that it has too, before they are cleared. */
     if (end != CHANNEL_STOPPED)
         visit_retained(channel, sweeper_abandon);

@@ -29,7 +29,6 @@ struct channel {
     bool awaits_confirm;
     bool state_changed;
 
-    enum link_state published_state;
     uint64_t published_status; /* a hash */
     bool diagnostics_changed;
 
@@ -60,10 +59,10 @@ struct topics {
     ev_prepare before_mqtt;
     ev_prepare after_mqtt;
     struct deadline wake_up;
-    bool has_pushed; /* since before_mqtt began */
 
     struct stats_round stats;
     struct sweeper sweeper;
+    struct buffer abandoned_subscriptions; /* topics, each with its NUL */
     struct random random;
 
     struct arena arena;  /* for the next two */
@@ -100,9 +99,13 @@ void channel_publish_stats(struct channel *channel);
 bool channel_has_work(const struct channel *channel);
 void channel_work(struct channel *channel);
 
-void commands_subscribe(const struct channel *channel, bool on);
-void commands_receive(struct channel *channel, const char *leaf,
-                      const struct mqtt_incoming *message);
+void commands_subscribe(const struct channel *channel);
+
+/* The subscriptions end with the turn of the loop, unless a successor has them by then: a command
+ * that fell into a gap would get no result. */
+void commands_abandon(const struct channel *channel);
+void commands_drop_unheard(struct topics *topics);
+
 command_result_fn commands_result;
 
 #endif

@@ -1,4 +1,5 @@
 /* From a message on `send` or `control` to the link, and from its result to the caller. */
+#include "base/alloc.h"
 #include "topics/channel.h"
 #include "topics/names.h"
 
@@ -8,13 +9,55 @@ enum {
     LOG_INTERVAL_MS = 1000,
 };
 
-void commands_subscribe(const struct channel *channel, bool on)
+static const char *const leaves[] = {"send", "control"};
+
+static bool hears(const struct channel *channel, const char *leaf)
 {
-    void (*const change)(struct mqtt *, const char *) = on ? mqtt_subscribe : mqtt_unsubscribe;
-    if (names_has_send(channel->settings))
-        change(channel->topics->mqtt, channel_topic(channel, "send"));
-    if (channel->settings->control)
-        change(channel->topics->mqtt, channel_topic(channel, "control"));
+    return (strcmp(leaf, "send") == 0 && names_has_send(channel->settings)) ||
+           (strcmp(leaf, "control") == 0 && channel->settings->control);
+}
+
+/* The channel that takes commands on this topic, or NULL. */
+static struct channel *find_listener(struct topics *topics, const char *topic)
+{
+    const char *name = names_below(topic, topics->prefix);
+    const char *slash = name != NULL ? strchr(name, '/') : NULL;
+    if (slash == NULL)
+        return NULL;
+    buffer_clear(&topics->topic_scratch);
+    buffer_append(&topics->topic_scratch, bytes_first(bytes_of_text(name), (size_t)(slash - name)));
+    struct channel *channel = map_get(&topics->by_name, buffer_text(&topics->topic_scratch));
+    return channel != NULL && hears(channel, slash + 1) ? channel : NULL;
+}
+
+void commands_subscribe(const struct channel *channel)
+{
+    for (size_t i = 0; i < COUNT_OF(leaves); i++)
+        if (hears(channel, leaves[i]))
+            mqtt_subscribe(channel->topics->mqtt, channel_topic(channel, leaves[i]));
+}
+
+void commands_abandon(const struct channel *channel)
+{
+    struct buffer *abandoned = &channel->topics->abandoned_subscriptions;
+    for (size_t i = 0; i < COUNT_OF(leaves); i++) {
+        if (hears(channel, leaves[i])) {
+            buffer_append_text(abandoned, channel_topic(channel, leaves[i]));
+            buffer_append_byte(abandoned, 0);
+        }
+    }
+}
+
+void commands_drop_unheard(struct topics *topics)
+{
+    struct buffer *abandoned = &topics->abandoned_subscriptions;
+    for (size_t at = 0; at < abandoned->size;) {
+        const char *topic = (const char *)abandoned->data + at;
+        if (find_listener(topics, topic) == NULL)
+            mqtt_unsubscribe(topics->mqtt, topic);
+        at += strlen(topic) + 1;
+    }
+    abandoned->size = 0;
 }
 
 static struct log_source log_source(struct channel *channel)
@@ -142,17 +185,15 @@ static void prepare_for_commands(struct channel *channel)
     channel->log_limit = (struct log_limit){.burst = LOG_BURST, .interval_ms = LOG_INTERVAL_MS};
 }
 
-void commands_receive(struct channel *channel, const char *leaf,
-                      const struct mqtt_incoming *message)
+void topics_message(struct topics *topics, const struct mqtt_incoming *message)
 {
-    const bool is_send = strcmp(leaf, "send") == 0 && names_has_send(channel->settings);
-    const bool is_control = strcmp(leaf, "control") == 0 && channel->settings->control;
-    if (!is_send && !is_control)
+    struct channel *channel = find_listener(topics, message->topic);
+    if (channel == NULL)
         return;
     prepare_for_commands(channel);
 
     /* MQTT 3.1.1 sets the flag on replays only, and MQTT 5, as we subscribe, on live ones only. */
-    const char *version = mqtt_stats(channel->topics->mqtt).version;
+    const char *version = mqtt_stats(topics->mqtt).version;
     const bool flags_live_messages = version != NULL && strcmp(version, "5") == 0;
     if (message->payload.size == 0 && (message->retained || !flags_live_messages))
         return;
@@ -163,5 +204,5 @@ void commands_receive(struct channel *channel, const char *leaf,
                  message->topic);
         return;
     }
-    obey(channel, is_send, message);
+    obey(channel, strcmp(strrchr(message->topic, '/'), "/send") == 0, message);
 }

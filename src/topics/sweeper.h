@@ -8,16 +8,21 @@
 #define PLCBRIDGE_TOPICS_SWEEPER_H
 
 #include "base/arena.h"
+#include "base/deadline.h"
 #include "base/map.h"
 #include "mqtt/mqtt.h"
 
 struct sweeper {
     struct outbox *outbox;
-    const struct mqtt *mqtt;
+    struct mqtt *mqtt;
+    void (*republish)(void *context);
+    void *context;
+    struct deadline next_look;
 
     struct arena arena;
-    struct map by_topic; /* of those not called off */
     struct stale_topic *stale;
+    struct map by_topic; /* of those not called off */
+    bool is_held;
     uint64_t held_until; /* like the next, a count of messages that have left the outbox */
 
     bool is_sweeping; /* the outbox may hold empty messages */
@@ -25,19 +30,18 @@ struct sweeper {
     bool has_claims;
 };
 
-void sweeper_init(struct sweeper *sweeper, struct outbox *outbox, const struct mqtt *mqtt);
+/* `republish` is called when state may have been wiped. */
+void sweeper_init(struct sweeper *sweeper, struct ev_loop *loop, struct outbox *outbox,
+                  struct mqtt *mqtt, void (*republish)(void *context), void *context);
 
 /* Leaves what it holds in the outbox, for the next start. */
 void sweeper_finish(struct sweeper *sweeper);
 
-/* The first argument is the sweeper: these two serve as visitors. */
-void sweeper_abandon(void *sweeper, const char *topic);
-void sweeper_claim(void *sweeper, const char *topic);
+/* It rests while the broker is away. */
+void sweeper_connected(struct sweeper *sweeper);
 
-/* Whether sweeper_run() has something to do. */
-bool sweeper_is_due(const struct sweeper *sweeper);
-
-/* Returns true if state may have been wiped, and must be published afresh. */
-bool sweeper_run(struct sweeper *sweeper);
+/* These two serve as visitors; `context` is the sweeper. */
+void sweeper_abandon(void *context, const char *topic);
+void sweeper_claim(void *context, const char *topic);
 
 #endif

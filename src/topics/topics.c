@@ -1,7 +1,6 @@
 #include "topics/channel.h"
 
 #include "base/alloc.h"
-#include "topics/names.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -15,7 +14,6 @@ uint64_t topics_push(struct topics *topics, struct message message, int64_t rece
                      bool awaited)
 {
     message.qos = topics->qos;
-    topics->has_pushed = true;
     return outbox_push(topics->outbox, &message, received_ms, awaited);
 }
 
@@ -62,20 +60,14 @@ static void do_work(struct topics *topics)
         channel_work(channel);
         channel = next;
     }
-    if (sweeper_is_due(&topics->sweeper)) {
-        topics->has_pushed = true;
-        if (sweeper_run(&topics->sweeper))
-            topics_connected(topics);
-    }
+    commands_drop_unheard(topics);
 }
 
 static void before_mqtt(struct ev_loop *loop, ev_prepare *watcher, int events)
 {
     (void)loop;
     (void)events;
-    struct topics *topics = watcher->data;
-    topics->has_pushed = false;
-    do_work(topics);
+    do_work(watcher->data);
 }
 
 static bool has_work(const struct topics *topics)
@@ -84,17 +76,16 @@ static bool has_work(const struct topics *topics)
     LIST_FOREACH(channel, &topics->busy, in_busy)
     if (channel_has_work(channel))
         return true;
-    return sweeper_is_due(&topics->sweeper);
+    return false;
 }
 
-/* mqtt's own work can make a record safe or bring a command, and what was pushed this late has
- * missed the setting of the outbox's timer. Either needs one more turn before the loop sleeps. */
+/* mqtt's own work can make a record safe, and its ack must not wait for an unrelated event. */
 static void after_mqtt(struct ev_loop *loop, ev_prepare *watcher, int events)
 {
     (void)loop;
     (void)events;
     struct topics *topics = watcher->data;
-    if (topics->has_pushed || has_work(topics))
+    if (has_work(topics))
         deadline_set(&topics->wake_up, 0);
 }
 
@@ -129,6 +120,14 @@ void topics_publish_stats(struct topics *topics, int64_t within_ms)
     step_stats(round);
 }
 
+static void publish_all_state(void *context)
+{
+    const struct topics *topics = context;
+    struct channel *channel = NULL;
+    TAILQ_FOREACH(channel, &topics->all, in_all)
+    channel_publish_all_state(channel);
+}
+
 static void start_prepare(struct topics *topics, ev_prepare *watcher,
                           void (*callback)(struct ev_loop *, ev_prepare *, int), int priority)
 {
@@ -151,7 +150,7 @@ struct topics *topics_create(struct ev_loop *loop, const struct topics_settings 
     topics->random.state = random_seed();
     TAILQ_INIT(&topics->all);
     LIST_INIT(&topics->busy);
-    sweeper_init(&topics->sweeper, outbox, mqtt);
+    sweeper_init(&topics->sweeper, loop, outbox, mqtt, publish_all_state, topics);
     deadline_init(&topics->wake_up, loop, on_wake_up, topics);
     deadline_init(&topics->stats.deadline, loop, step_stats, &topics->stats);
     start_prepare(topics, &topics->before_mqtt, before_mqtt, 1);
@@ -174,21 +173,19 @@ void topics_destroy(struct topics *topics)
     map_free(&topics->ledgers);
     arena_free(&topics->arena);
     reporter_scratch_free(&topics->record_scratch);
+    buffer_free(&topics->abandoned_subscriptions);
     buffer_free(&topics->topic_scratch);
     buffer_free(&topics->payload_scratch);
     free(topics->prefix);
     free(topics);
 }
 
-static void visit_gateway_retained(struct topics *topics,
-                                   void (*visit)(void *sweeper, const char *topic))
+/* The gateway's other retained topic is the will's, which mqtt sees to. */
+static const char *gateway_diagnostics(struct topics *topics)
 {
-    static const char *const leaves[] = {"status", "diagnostics"};
-    for (size_t i = 0; i < COUNT_OF(leaves); i++) {
-        buffer_clear(&topics->topic_scratch);
-        buffer_printf(&topics->topic_scratch, "%s/%s", topics->prefix, leaves[i]);
-        visit(&topics->sweeper, buffer_text(&topics->topic_scratch));
-    }
+    buffer_clear(&topics->topic_scratch);
+    buffer_printf(&topics->topic_scratch, "%s/diagnostics", topics->prefix);
+    return buffer_text(&topics->topic_scratch);
 }
 
 void topics_configure(struct topics *topics, const struct topics_settings *settings)
@@ -199,34 +196,19 @@ void topics_configure(struct topics *topics, const struct topics_settings *setti
     struct channel *channel = NULL;
     TAILQ_FOREACH(channel, &topics->all, in_all)
     channel_leave_prefix(channel);
-    visit_gateway_retained(topics, sweeper_abandon);
+    sweeper_abandon(&topics->sweeper, gateway_diagnostics(topics));
 
     free(topics->prefix);
     topics->prefix = alloc_text(settings->prefix);
-    visit_gateway_retained(topics, sweeper_claim);
+    sweeper_claim(&topics->sweeper, gateway_diagnostics(topics));
     TAILQ_FOREACH(channel, &topics->all, in_all)
     channel_enter_prefix(channel);
 }
 
 void topics_connected(struct topics *topics)
 {
-    struct channel *channel = NULL;
-    TAILQ_FOREACH(channel, &topics->all, in_all)
-    channel_publish_all_state(channel);
-}
-
-void topics_message(struct topics *topics, const struct mqtt_incoming *message)
-{
-    const char *name = names_below(message->topic, topics->prefix);
-    const char *slash = name != NULL ? strchr(name, '/') : NULL;
-    if (slash == NULL)
-        return;
-    buffer_clear(&topics->topic_scratch);
-    buffer_append(&topics->topic_scratch,
-                  (struct bytes){(const uint8_t *)name, (size_t)(slash - name)});
-    struct channel *channel = map_get(&topics->by_name, buffer_text(&topics->topic_scratch));
-    if (channel != NULL)
-        commands_receive(channel, slash + 1, message);
+    publish_all_state(topics);
+    sweeper_connected(&topics->sweeper);
 }
 
 void topics_flush(struct topics *topics)

@@ -17,7 +17,7 @@ struct topics *topics_create(struct ev_loop *loop, const struct topics_settings 
  * to be cleared are left in it. */
 void topics_destroy(struct topics *topics);
 
-/* After a reload. A new prefix clears the retained topics below the old one, the gateway's own too,
+/* After a reload. A new prefix clears the retained topics below the old one, `diagnostics` too,
  * and moves the subscriptions; the links carry on. */
 void topics_configure(struct topics *topics, const struct topics_settings *settings);
 
