@@ -45,7 +45,7 @@ static bool at_one_of(const struct scanner *scanner, const char *characters)
 
 static bool at_digit(const struct scanner *scanner)
 {
-    return at_one_of(scanner, "0123456789");
+    return scanner->rest.size > 0 && scanner->rest.data[0] >= '0' && scanner->rest.data[0] <= '9';
 }
 
 static uint32_t take_digit(struct scanner *scanner)

@@ -4,7 +4,7 @@
 
 #include "record/plan.h"
 
-/* Applies every entry. One with `[*]` gives way to those that name an element. */
+/* Applies every entry. Those with `[*]` go first, in their order, and so give way to the rest. */
 void tune_paths_apply(struct layout *layout, const struct layout_options *options,
                       struct problems *problems);
 
