@@ -47,7 +47,8 @@ static const struct fault_type types[FAULT_KIND_COUNT] = {
     [FAULT_OUTBOX_IN_USE] = {"5203", "outbox_in_use", FAULT_UNTIL_CLEARED},
     [FAULT_OUTBOX_TOO_NEW] = {"5204", "outbox_too_new", FAULT_UNTIL_CLEARED},
     [FAULT_RELOAD] = {"5300", "reload_failed", FAULT_UNTIL_CLEARED},
-    [FAULT_SERVICE_SOCKET] = {"5301", "service_socket", FAULT_UNTIL_CLEARED},
+    [FAULT_CONSOLE_SOCKET] = {"5301", "status_socket_failed", FAULT_UNTIL_CLEARED},
+    [FAULT_METRICS_SOCKET] = {"5302", "metrics_socket_failed", FAULT_UNTIL_CLEARED},
 };
 
 const struct fault_type *fault_type(enum fault_kind kind)

@@ -47,7 +47,8 @@ enum fault_kind {
     FAULT_OUTBOX_IN_USE,        /* 5203 */
     FAULT_OUTBOX_TOO_NEW,       /* 5204 */
     FAULT_RELOAD,               /* 5300 */
-    FAULT_SERVICE_SOCKET,       /* 5301 */
+    FAULT_CONSOLE_SOCKET,       /* 5301 */
+    FAULT_METRICS_SOCKET,       /* 5302 */
     FAULT_KIND_COUNT,
 };
 

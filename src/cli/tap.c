@@ -1,0 +1,24 @@
+#include "cli/client.h"
+
+#include <stdlib.h>
+
+enum exit_status cli_tap(const struct invocation *invocation)
+{
+    struct client client;
+    if (!client_ask(&client, invocation, "tap")) {
+        client_close(&client);
+        return EXIT_FAILED;
+    }
+    const struct json_node *link = &client_find(client.answer, "links")->children[0];
+    (void)printf("%s (%s) is %s. < is from the PLC, > is to it. Ctrl-C ends the tap.\n",
+                 client_text(link, "name"), client_text(link, "protocol"),
+                 client_text(link, "status.state"));
+
+    char *line = NULL;
+    size_t room = 0;
+    while (fflush(stdout) == 0 && getline(&line, &room, client.stream) > 0)
+        (void)fputs(line, stdout);
+    free(line);
+    client_close(&client);
+    return EXIT_OK;
+}

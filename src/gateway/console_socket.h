@@ -1,0 +1,19 @@
+/* The Unix socket of `plcbridge status` and `plcbridge tap`, in the state folder.
+ *
+ * A client sends one line: "status", "status LINK" or "tap LINK". The first line of the answer is
+ * a JSON object, which holds only "error" if the request failed. A tap goes on with lines of text.
+ * This is private to one version of the program. */
+#ifndef PLCBRIDGE_GATEWAY_CONSOLE_SOCKET_H
+#define PLCBRIDGE_GATEWAY_CONSOLE_SOCKET_H
+
+#define CONSOLE_SOCKET_NAME "plcbridge.sock"
+
+/* These return a descriptor, or -1 with errno set. */
+
+/* Replaces a socket that a dead daemon left. Only the daemon's user, and root, can connect. */
+int console_socket_listen(const char *state_dir);
+int console_socket_connect(const char *state_dir);
+
+void console_socket_remove(const char *state_dir);
+
+#endif

@@ -1,0 +1,340 @@
+#include "base/alloc.h"
+#include "gateway/announce.h"
+#include "gateway/console.h"
+#include "gateway/metrics.h"
+#include "gateway/notify.h"
+#include "gateway/process.h"
+#include "gateway/reload.h"
+#include "gateway/report.h"
+
+#include <inttypes.h>
+#include <signal.h>
+#include <stdlib.h>
+
+enum {
+    HOUSEKEEPING_MS = 1000,
+    /* A clean stop waits this long for records to become safe, and then for the broker. */
+    SECURE_WITHIN_MS = 1000,
+    DELIVER_WITHIN_MS = 3000,
+};
+
+/* The gateway, and the watchers that drive it. */
+struct daemon {
+    struct gateway gateway;
+    struct notify notify;
+    ev_signal terminate;
+    ev_signal interrupt;
+    ev_signal hang_up;
+    ev_check turn_start;
+    ev_prepare before_flush;
+    ev_prepare turn_end;
+    int64_t turn_start_us;
+    bool blocking;
+    struct deadline wake;
+    struct deadline housekeeping;
+    struct deadline stats;
+    struct deadline close_links;
+};
+
+/* What is queued late in a turn of the loop needs another turn to go out. */
+static void wake_soon(struct daemon *daemon)
+{
+    deadline_set(&daemon->wake, 0);
+}
+
+static void on_wake(void *context)
+{
+    (void)context;
+}
+
+static void raise_fault(void *context, const struct fault *fault)
+{
+    struct daemon *daemon = context;
+    diagnostics_raise(daemon->gateway.diagnostics, fault, clock_now());
+}
+
+static void clear_fault(void *context, enum fault_kind kind)
+{
+    struct daemon *daemon = context;
+    if (diagnostics_is_active(daemon->gateway.diagnostics, kind))
+        diagnostics_clear(daemon->gateway.diagnostics, kind, clock_now());
+}
+
+static void on_diagnostic(void *context, const struct diagnostic *entry)
+{
+    struct daemon *daemon = context;
+    announce_diagnostic(&daemon->gateway, entry);
+    wake_soon(daemon);
+}
+
+static void on_connected(void *context)
+{
+    struct gateway *gateway = context;
+    announce_online(gateway);
+    topics_connected(gateway->topics);
+}
+
+static void on_message(void *context, const struct mqtt_incoming *message)
+{
+    const struct gateway *gateway = context;
+    topics_message(gateway->topics, message);
+}
+
+static void on_stopped(void *context)
+{
+    const struct gateway *gateway = context;
+    ev_break(gateway->loop, EVBREAK_ALL);
+}
+
+static void on_turn_start(struct ev_loop *loop, ev_check *watcher, int events)
+{
+    (void)loop;
+    (void)events;
+    struct daemon *daemon = watcher->data;
+    daemon->turn_start_us = clock_mono_us();
+}
+
+static void on_before_flush(struct ev_loop *loop, ev_prepare *watcher, int events)
+{
+    (void)loop;
+    (void)events;
+    const struct daemon *daemon = watcher->data;
+    const int64_t now_ms = clock_mono_ms();
+    if (outbox_deadline_ms(daemon->gateway.outbox) <= now_ms)
+        outbox_tick(daemon->gateway.outbox, now_ms);
+}
+
+static void on_turn_end(struct ev_loop *loop, ev_prepare *watcher, int events)
+{
+    (void)loop;
+    (void)events;
+    struct daemon *daemon = watcher->data;
+    struct gateway *gateway = &daemon->gateway;
+    const bool blocking = gateway->phase != PHASE_RUNNING || outbox_blocks(gateway->outbox);
+    if (blocking != daemon->blocking) {
+        daemon->blocking = blocking;
+        hub_block(gateway->hub, blocking);
+        wake_soon(daemon);
+    }
+    if (gateway->phase == PHASE_SECURING && outbox_is_safe(gateway->outbox))
+        deadline_set(&daemon->close_links, 0);
+    if (daemon->wake.due_ms != 0)
+        deadline_set(&daemon->wake, outbox_deadline_ms(gateway->outbox));
+
+    const int64_t stall_us = clock_mono_us() - daemon->turn_start_us;
+    if (stall_us > gateway->longest_stall_us)
+        gateway->longest_stall_us = stall_us;
+}
+
+static void keep_house(void *context)
+{
+    struct daemon *daemon = context;
+    struct gateway *gateway = &daemon->gateway;
+    diagnostics_tick(gateway->diagnostics, clock_now());
+    console_listen(gateway->console);
+    metrics_listen(gateway->metrics, &gateway->config->gateway.metrics_listen);
+
+    struct buffer summary = {0};
+    report_summary(gateway, &summary);
+    notify_status(&daemon->notify, buffer_bytes(&summary));
+    buffer_free(&summary);
+    deadline_set(&daemon->housekeeping, clock_mono_ms() + HOUSEKEEPING_MS);
+}
+
+static void schedule_stats(struct daemon *daemon)
+{
+    deadline_set(&daemon->stats,
+                 clock_after(clock_mono_ms(), daemon->gateway.config->gateway.stats_interval_ms));
+}
+
+static void publish_stats(void *context)
+{
+    struct daemon *daemon = context;
+    struct gateway *gateway = &daemon->gateway;
+    if (mqtt_stats(gateway->mqtt).connected) {
+        announce_stats(gateway);
+        topics_publish_stats(gateway->topics, gateway->config->gateway.stats_interval_ms / 2);
+    }
+    schedule_stats(daemon);
+}
+
+static void on_hang_up(struct ev_loop *loop, ev_signal *watcher, int events)
+{
+    (void)loop;
+    (void)events;
+    struct daemon *daemon = watcher->data;
+    if (daemon->gateway.phase != PHASE_RUNNING)
+        return;
+    notify_reloading();
+    reload_gateway(&daemon->gateway);
+    process_trim_memory();
+    schedule_stats(daemon);
+    keep_house(daemon);
+    notify_ready();
+}
+
+static void close_links(void *context)
+{
+    struct gateway *gateway = context;
+    gateway->phase = PHASE_DELIVERING;
+    reload_stop_links(gateway);
+    console_follow_links(gateway->console);
+    topics_flush(gateway->topics);
+    mqtt_stop(gateway->mqtt, clock_mono_ms() + DELIVER_WITHIN_MS);
+}
+
+static void on_stop_signal(struct ev_loop *loop, ev_signal *watcher, int events)
+{
+    (void)events;
+    struct daemon *daemon = watcher->data;
+    struct gateway *gateway = &daemon->gateway;
+    /* A second signal ends the waiting. What is undelivered still goes to disk. */
+    if (gateway->phase != PHASE_RUNNING) {
+        ev_break(loop, EVBREAK_ALL);
+        return;
+    }
+    log_write(LOG_LEVEL_INFO, "stopping");
+    notify_stopping();
+    gateway->phase = PHASE_SECURING;
+    topics_flush(gateway->topics);
+    deadline_set(&daemon->close_links, clock_mono_ms() + SECURE_WITHIN_MS);
+}
+
+static void watch_signal(struct daemon *daemon, ev_signal *watcher, int number,
+                         void (*callback)(struct ev_loop *, ev_signal *, int))
+{
+    ev_signal_init(watcher, callback, number);
+    watcher->data = daemon;
+    ev_signal_start(daemon->gateway.loop, watcher);
+}
+
+static void watch_prepare(struct daemon *daemon, ev_prepare *watcher, int priority,
+                          void (*callback)(struct ev_loop *, ev_prepare *, int))
+{
+    ev_prepare_init(watcher, callback);
+    ev_set_priority(watcher, priority);
+    watcher->data = daemon;
+    ev_prepare_start(daemon->gateway.loop, watcher);
+}
+
+static void start_watchers(struct daemon *daemon)
+{
+    struct ev_loop *loop = daemon->gateway.loop;
+    watch_signal(daemon, &daemon->terminate, SIGTERM, on_stop_signal);
+    watch_signal(daemon, &daemon->interrupt, SIGINT, on_stop_signal);
+    watch_signal(daemon, &daemon->hang_up, SIGHUP, on_hang_up);
+    ev_check_init(&daemon->turn_start, on_turn_start);
+    ev_set_priority(&daemon->turn_start, EV_MAXPRI);
+    daemon->turn_start.data = daemon;
+    ev_check_start(loop, &daemon->turn_start);
+    /* Between these two, topics/ and then mqtt/ flush what the turn has produced. */
+    watch_prepare(daemon, &daemon->before_flush, EV_MAXPRI, on_before_flush);
+    watch_prepare(daemon, &daemon->turn_end, EV_MINPRI, on_turn_end);
+    deadline_init(&daemon->wake, loop, on_wake, daemon);
+    deadline_init(&daemon->housekeeping, loop, keep_house, daemon);
+    deadline_init(&daemon->stats, loop, publish_stats, daemon);
+    deadline_init(&daemon->close_links, loop, close_links, &daemon->gateway);
+}
+
+static void build_parts(struct gateway *gateway)
+{
+    struct config *config = gateway->config;
+    announce_early_events(gateway);
+    announce_set_will(config);
+    gateway->resolver = resolver_create(gateway->loop);
+    gateway->hub = hub_create(gateway->loop, gateway->resolver);
+    gateway->mqtt = mqtt_create(gateway->loop, gateway->resolver, gateway->outbox, &config->mqtt,
+                                (struct mqtt_events){on_connected, on_message, on_stopped, gateway},
+                                gateway->faults);
+    gateway->topics =
+        topics_create(gateway->loop, &config->topics, gateway->hub, gateway->outbox, gateway->mqtt);
+    gateway->console = console_create(gateway);
+    gateway->metrics = metrics_create(gateway);
+    reload_start_links(gateway);
+}
+
+/* Returns false if messages were lost. */
+static bool dismantle_parts(struct gateway *gateway)
+{
+    metrics_destroy(gateway->metrics);
+    console_destroy(gateway->console);
+    reload_stop_links(gateway);
+    topics_destroy(gateway->topics);
+    mqtt_destroy(gateway->mqtt);
+    gateway->mqtt = NULL;
+    hub_destroy(gateway->hub);
+    resolver_destroy(gateway->resolver);
+
+    const uint64_t undelivered = outbox_stats(gateway->outbox).messages;
+    struct outbox *outbox = gateway->outbox;
+    gateway->outbox = NULL;
+    if (!outbox_close(outbox)) {
+        log_write(LOG_LEVEL_ERROR,
+                  "stopped, and lost up to %" PRIu64 " messages that the disk could not take",
+                  undelivered);
+        return false;
+    }
+    if (undelivered > 0)
+        log_write(LOG_LEVEL_NOTICE, "stopped; %" PRIu64 " messages wait in the outbox",
+                  undelivered);
+    else
+        log_write(LOG_LEVEL_INFO, "stopped");
+    return true;
+}
+
+static enum gateway_end serve(struct daemon *daemon)
+{
+    struct gateway *gateway = &daemon->gateway;
+    log_write(LOG_LEVEL_INFO, "plcbridge %s starts as %s, with topics below %s", PACKAGE_VERSION,
+              gateway->config->gateway.id, gateway->config->topics.prefix);
+    process_make_folder(gateway->state_dir);
+    gateway->outbox = outbox_open(&gateway->config->outbox, gateway->faults, clock_mono_ms());
+    if (gateway->outbox == NULL)
+        return GATEWAY_FOLDER_IN_USE;
+
+    ev_now_update(gateway->loop);
+    build_parts(gateway);
+    process_trim_memory();
+    notify_init(&daemon->notify, gateway->loop);
+    schedule_stats(daemon);
+    keep_house(daemon);
+    notify_ready();
+
+    daemon->turn_start_us = clock_mono_us();
+    ev_run(gateway->loop, 0);
+    notify_free(&daemon->notify);
+    return dismantle_parts(gateway) ? GATEWAY_STOPPED : GATEWAY_FAILED;
+}
+
+enum gateway_end gateway_run(const char *path, struct config *config)
+{
+    process_prepare();
+    struct daemon daemon = {0};
+    struct gateway *gateway = &daemon.gateway;
+    gateway->loop = ev_loop_new(EVFLAG_NOENV);
+    if (gateway->loop == NULL) {
+        log_write(LOG_LEVEL_ERROR, "cannot create the event loop; descriptors may have run out");
+        config_free(config);
+        return GATEWAY_FAILED;
+    }
+    gateway->config_path = path;
+    gateway->config = config;
+    gateway->state_dir = alloc_text(config->gateway.state_dir);
+    gateway->started = clock_now();
+    gateway->diagnostics = diagnostics_create(NULL, on_diagnostic, &daemon);
+    gateway->faults = (struct fault_sink){raise_fault, clear_fault, &daemon};
+    start_watchers(&daemon);
+
+    const enum gateway_end end = serve(&daemon);
+
+    /* A late signal must not reach a loop that is gone, nor turn a clean exit into a death. */
+    sigset_t signals;
+    (void)sigfillset(&signals);
+    (void)sigprocmask(SIG_BLOCK, &signals, NULL);
+    ev_loop_destroy(gateway->loop);
+    diagnostics_destroy(gateway->diagnostics);
+    buffer_free(&gateway->early_events);
+    free(gateway->state_dir);
+    config_free(gateway->config);
+    return end;
+}

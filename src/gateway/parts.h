@@ -1,0 +1,52 @@
+/* The parts of the running gateway, for this folder alone. */
+#ifndef PLCBRIDGE_GATEWAY_PARTS_H
+#define PLCBRIDGE_GATEWAY_PARTS_H
+
+#include "base/deadline.h"
+#include "base/map.h"
+#include "gateway/gateway.h"
+#include "topics/topics.h"
+
+struct running_link {
+    struct config_link *config;
+    struct channel *channel;
+};
+
+enum gateway_phase {
+    PHASE_RUNNING,
+    PHASE_SECURING,   /* stopping: waits until the PLCs can be given their last acks */
+    PHASE_DELIVERING, /* stopping: the links are closed */
+};
+
+struct gateway {
+    const char *config_path;
+    struct config *config;
+    char *state_dir; /* that of the start: the outbox cannot move while it is open */
+    struct instant started;
+    enum gateway_phase phase;
+
+    struct ev_loop *loop;
+    struct resolver *resolver;
+    struct hub *hub;
+    struct outbox *outbox;
+    struct mqtt *mqtt;
+    struct topics *topics;
+    struct console *console;
+    struct metrics *metrics;
+
+    struct running_link **links; /* in the order of the file */
+    size_t link_count;
+    struct map links_by_name;
+
+    struct diagnostics *diagnostics; /* of the broker connection, the outbox and the daemon */
+    struct fault_sink faults;
+    struct buffer early_events; /* raised while the outbox was opening; a NUL ends each */
+    int64_t longest_stall_us;
+};
+
+static inline const char *running_link_name(const struct running_link *link)
+{
+    return link->config->settings.link.name;
+}
+
+#endif

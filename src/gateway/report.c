@@ -1,0 +1,147 @@
+#include "gateway/report.h"
+
+#include "base/json.h"
+#include "topics/payload.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+static size_t count_links(const struct gateway *gateway, enum link_state state)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < gateway->link_count; i++)
+        count += link_status(channel_link(gateway->links[i]->channel)).state == state ? 1 : 0;
+    return count;
+}
+
+void report_summary(const struct gateway *gateway, struct buffer *out)
+{
+    const size_t disabled = count_links(gateway, LINK_DISABLED);
+    buffer_printf(out, "%zu/%zu links up", count_links(gateway, LINK_CONNECTED),
+                  gateway->link_count - disabled);
+    if (disabled > 0)
+        buffer_printf(out, " (%zu disabled)", disabled);
+
+    /* The few messages on their way to a healthy broker are no backlog. */
+    const bool connected = mqtt_stats(gateway->mqtt).connected;
+    const struct outbox_stats outbox = outbox_stats(gateway->outbox);
+    buffer_printf(out, ", broker %s, outbox %" PRIu64, connected ? "connected" : "not connected",
+                  connected && outbox.durable && outbox.on_disk == 0 ? 0 : outbox.messages);
+
+    const struct diagnostic *fault = diagnostics_newest_active(gateway->diagnostics);
+    if (fault != NULL)
+        buffer_printf(out, ", %s %s", fault_type(fault->kind)->code, fault_type(fault->kind)->name);
+}
+
+bool report_is_healthy(const struct gateway *gateway)
+{
+    return mqtt_stats(gateway->mqtt).connected && outbox_stats(gateway->outbox).durable &&
+           !diagnostics_is_active(gateway->diagnostics, FAULT_OUTBOX_FULL) &&
+           !diagnostics_is_active(gateway->diagnostics, FAULT_MESSAGE_REFUSED);
+}
+
+uint64_t report_resident_bytes(void)
+{
+    const int fd = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return 0;
+    char text[128] = "";
+    const ssize_t size = read(fd, text, sizeof text - 1);
+    (void)close(fd);
+    const char *second_figure = size > 0 ? strchr(text, ' ') : NULL;
+    if (second_figure == NULL)
+        return 0;
+    return strtoull(second_figure, NULL, 10) * (uint64_t)sysconf(_SC_PAGESIZE);
+}
+
+static void append_broker(const struct gateway *gateway, struct buffer *out)
+{
+    const struct mqtt_stats broker = mqtt_stats(gateway->mqtt);
+    buffer_append_byte(out, '{');
+    json_member_text(out, "host", gateway->config->mqtt.broker.host);
+    json_member_uint(out, "port", gateway->config->mqtt.broker.port);
+    json_member_bool(out, "connected", broker.connected);
+    json_member_text(out, "version", broker.version);
+    json_member_uint(out, "connects", broker.connects);
+    json_member_uint(out, "published", broker.published);
+    json_member_uint(out, "refused", broker.refused);
+    json_member_uint(out, "in_flight", broker.in_flight);
+    buffer_append_byte(out, '}');
+}
+
+static void append_outbox(const struct gateway *gateway, struct buffer *out)
+{
+    const struct outbox_stats outbox = outbox_stats(gateway->outbox);
+    buffer_append_byte(out, '{');
+    json_member_uint(out, "messages", outbox.messages);
+    json_member_uint(out, "bytes", outbox.bytes);
+    json_member_uint(out, "on_disk", outbox.on_disk);
+    json_member_uint(out, "refused", outbox.refused);
+    json_member_uint(out, "disk_bytes", outbox.disk_bytes);
+    json_member_uint(out, "dropped_messages", outbox.dropped_messages);
+    json_member_uint(out, "dropped_records", outbox.dropped_records);
+    json_member_uint(out, "syncs", outbox.syncs);
+    json_member_bool(out, "durable", outbox.durable);
+    buffer_append_byte(out, '}');
+}
+
+static void append_figures(const struct gateway *gateway, struct buffer *out)
+{
+    json_member_time(out, "ts", clock_wall_ms());
+    json_member_int(out, "uptime_s", (clock_mono_ms() - gateway->started.mono_ms) / 1000);
+    json_member_uint(out, "links_total", gateway->link_count);
+    json_member_uint(out, "links_connected", count_links(gateway, LINK_CONNECTED));
+    json_key(out, "broker");
+    append_broker(gateway, out);
+    json_key(out, "outbox");
+    append_outbox(gateway, out);
+    json_member_int(out, "longest_stall_ms", gateway->longest_stall_us / 1000);
+    json_member_uint(out, "memory_bytes", report_resident_bytes());
+}
+
+void report_stats(const struct gateway *gateway, struct buffer *out)
+{
+    buffer_append_byte(out, '{');
+    append_figures(gateway, out);
+    buffer_append_byte(out, '}');
+}
+
+static void append_link(const struct running_link *running, bool with_diagnostics,
+                        struct buffer *out)
+{
+    const struct link *link = channel_link(running->channel);
+    json_next(out);
+    buffer_append_byte(out, '{');
+    json_member_text(out, "name", running_link_name(running));
+    json_member_text(out, "protocol",
+                     protocol_find(running->config->settings.link.protocol.id)->name);
+    json_key(out, "status");
+    payload_status(link, out);
+    json_key(out, "stats");
+    payload_stats(link, out);
+    if (with_diagnostics) {
+        json_key(out, "diagnostics");
+        payload_diagnostics(link_diagnostics(link), out);
+    }
+    buffer_append_byte(out, '}');
+}
+
+void report_status(const struct gateway *gateway, const struct running_link *link,
+                   struct buffer *out)
+{
+    buffer_append_byte(out, '{');
+    json_member_text(out, "id", gateway->config->gateway.id);
+    json_member_text(out, "version", PACKAGE_VERSION);
+    json_member_time(out, "since", gateway->started.wall_ms);
+    append_figures(gateway, out);
+    json_key(out, "diagnostics");
+    payload_diagnostics(gateway->diagnostics, out);
+    json_key(out, "links");
+    buffer_append_byte(out, '[');
+    for (size_t i = 0; i < gateway->link_count; i++)
+        if (link == NULL || link == gateway->links[i])
+            append_link(gateway->links[i], link != NULL, out);
+    buffer_append_text(out, "]}");
+}

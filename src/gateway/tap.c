@@ -1,0 +1,82 @@
+#include "gateway/tap.h"
+
+#include "base/hex.h"
+#include "base/text.h"
+#include "record/decode.h"
+
+enum {
+    BYTES_PER_LINE = 16,
+    /* More than anybody reads on a terminal, and little enough not to slow the loop. */
+    MAX_SHOWN_BYTES = 4096,
+    MAX_DECODED_BYTES = 64 * 1024,
+};
+
+static const char indent[] = "    ";
+
+static void append_dump(struct bytes bytes, struct buffer *out)
+{
+    const struct bytes shown = bytes_first(bytes, MAX_SHOWN_BYTES);
+    for (size_t offset = 0; offset < shown.size; offset += BYTES_PER_LINE) {
+        const struct bytes line = bytes_first(bytes_after(shown, offset), BYTES_PER_LINE);
+        buffer_printf(out, "%s%4zu  %-*s ", indent, offset, 3 * BYTES_PER_LINE,
+                      hex_excerpt(line).text);
+        for (size_t i = 0; i < line.size; i++)
+            buffer_append_byte(out,
+                               line.data[i] >= ' ' && line.data[i] <= '~' ? line.data[i] : '.');
+        buffer_append_byte(out, '\n');
+    }
+    if (shown.size < bytes.size)
+        buffer_printf(out, "%s... and %zu bytes more\n", indent, bytes.size - shown.size);
+}
+
+/* A command names its kind, but its bytes do not: the size has to tell. */
+static const struct record_kind *sent_kind(struct record_kinds kinds, struct bytes record)
+{
+    const struct record_kind *found = NULL;
+    for (size_t i = 0; i < kinds.count; i++) {
+        if (kinds.items[i].layout == NULL || layout_size(kinds.items[i].layout) != record.size)
+            continue;
+        if (found != NULL)
+            return NULL;
+        found = &kinds.items[i];
+    }
+    return found;
+}
+
+static void append_values(const struct record_kind *kind, struct bytes record, struct buffer *out)
+{
+    if (kind == NULL || kind->layout == NULL || layout_size(kind->layout) > MAX_DECODED_BYTES)
+        return;
+    struct buffer text = {0};
+    if (kind->name != NULL)
+        buffer_printf(&text, "%s: ", kind->name);
+    if (record.size < layout_min_size(kind->layout)) {
+        buffer_printf(&text, "too short for layout %s, which needs %zu bytes",
+                      layout_name(kind->layout), layout_min_size(kind->layout));
+    } else {
+        struct buffer invalid = {0};
+        decode_values(kind->layout, record, &text, &invalid);
+        buffer_free(&invalid);
+    }
+    buffer_append_text(out, indent);
+    text_append_printable(out, buffer_bytes(&text));
+    buffer_append_byte(out, '\n');
+    buffer_free(&text);
+}
+
+void tap_describe(const struct channel_settings *settings, enum link_traffic traffic,
+                  struct bytes bytes, struct buffer *out)
+{
+    static const char *const headings[] = {
+        [TRAFFIC_IN] = "< read",           [TRAFFIC_OUT] = "> wrote",
+        [TRAFFIC_RECORD_IN] = "< record",  [TRAFFIC_RECORD_OUT] = "> record",
+        [TRAFFIC_DISCARD] = "! discarded",
+    };
+    buffer_printf(out, "%s %s %zu %s\n", clock_format(clock_wall_ms()).text, headings[traffic],
+                  bytes.size, bytes.size == 1 ? "byte" : "bytes");
+    append_dump(bytes, out);
+    if (traffic == TRAFFIC_RECORD_IN)
+        append_values(kind_match(settings->receive.kinds, bytes), bytes, out);
+    else if (traffic == TRAFFIC_RECORD_OUT)
+        append_values(sent_kind(settings->link.send.kinds, bytes), bytes, out);
+}
