@@ -103,10 +103,3 @@ void announce_early_events(struct gateway *gateway)
     }
     buffer_free(&gateway->early_events);
 }
-
-void announce_withdraw(struct gateway *gateway)
-{
-    /* The broker connection clears `status`, the topic of its old will. */
-    publish(gateway, "diagnostics", message_of(gateway->config, (struct bytes){NULL, 0}, true),
-            THROUGH_OUTBOX);
-}

@@ -18,7 +18,4 @@ void announce_diagnostic(struct gateway *gateway, const struct diagnostic *entry
 /* Passes on the events that came before there was an outbox. */
 void announce_early_events(struct gateway *gateway);
 
-/* Clears what is retained below a prefix that is being given up. */
-void announce_withdraw(struct gateway *gateway);
-
 #endif

@@ -95,8 +95,6 @@ static void apply(struct gateway *gateway, struct config *config)
                   gateway->state_dir);
 
     const struct tally tally = end_outdated_links(gateway, config);
-    if (strcmp(config->topics.prefix, gateway->config->topics.prefix) != 0)
-        announce_withdraw(gateway);
     config_free(gateway->config);
     gateway->config = config;
 

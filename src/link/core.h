@@ -88,7 +88,8 @@ struct link {
     /* Notes for link_settle(). */
     enum ending ending;
     size_t delivered;
-    enum send_mode agreed_mode; /* SEND_NONE: no news */
+    bool has_new_agreement;
+    enum send_mode agreed_mode;
     int64_t agreed_cycle_ms;
 };
 

@@ -81,6 +81,7 @@ static void on_acknowledged(void *context)
 static void on_send_agreed(void *context, enum send_mode mode, int64_t cycle_ms)
 {
     struct link *link = context;
+    link->has_new_agreement = true;
     link->agreed_mode = mode;
     link->agreed_cycle_ms = cycle_ms;
 }
@@ -192,7 +193,7 @@ void session_close(struct link *link)
 {
     link->protocol->free(link->session);
     link->session = NULL;
-    link->agreed_mode = SEND_NONE;
+    link->has_new_agreement = false;
 }
 
 void session_brief_sender(struct link *link)
@@ -203,10 +204,9 @@ void session_brief_sender(struct link *link)
         link->sender_connected = true;
         sender_connected(link->sender, link->now.mono_ms);
     }
-    if (link->agreed_mode != SEND_NONE) {
-        const enum send_mode mode = link->agreed_mode;
-        link->agreed_mode = SEND_NONE;
-        sender_agree(link->sender, mode, link->agreed_cycle_ms, link->now.mono_ms);
+    if (link->has_new_agreement) {
+        link->has_new_agreement = false;
+        sender_agree(link->sender, link->agreed_mode, link->agreed_cycle_ms, link->now.mono_ms);
     }
     while (link->delivered > 0) {
         link->delivered--;
