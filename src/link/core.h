@@ -1,4 +1,4 @@
-/* The inside of a link, for this folder alone. supervision.c watches it, session.c joins it to its
+/* The inside of a link, for this folder alone. supervision.c watches it, exchange.c joins it to its
  * protocol and its sender, and a medium, TCP or UDP, finds its partner and carries its bytes.
  *
  * Callbacks from the session and the sender only note what happened. Every entry into a link
@@ -125,14 +125,14 @@ bool link_is_connected(void *context);
 void link_refused(void *context, const struct fault *why);
 
 /* Makes the host and, on a link with `send`, the sender. */
-void session_prepare(struct link *link);
+void exchange_prepare(struct link *link);
 
-void session_open(struct link *link, bool dialled);
-void session_receive(struct link *link, struct bytes bytes);
-void session_discard(struct link *link, struct bytes bytes);
-void session_close(struct link *link);
+void exchange_open(struct link *link, bool dialled);
+void exchange_receive(struct link *link, struct bytes bytes);
+void exchange_discard(struct link *link, struct bytes bytes);
+void exchange_close(struct link *link);
 
 /* Tells the sender what has been noted for it. */
-void session_brief_sender(struct link *link);
+void exchange_brief_sender(struct link *link);
 
 #endif

@@ -73,7 +73,7 @@ struct link *link_create(struct hub *hub, const struct link_settings *settings,
     };
     cancel_watchdogs(link);
     deadline_init(&link->deadline, hub->loop, link_on_deadline, link);
-    session_prepare(link);
+    exchange_prepare(link);
     LIST_INSERT_HEAD(&hub->links, link, others);
     return link;
 }

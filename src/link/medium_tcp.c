@@ -1,6 +1,6 @@
 /* A link's TCP connections: dialling, taking callers, and ending each in the right way. */
+#include "link/attempt.h"
 #include "link/core.h"
-#include "link/dialer.h"
 #include "link/stream.h"
 
 #include <errno.h>
@@ -13,7 +13,7 @@ enum {
 
 struct tcp_link {
     struct link link;
-    struct dialer *dialer;
+    struct attempt *attempt;
     int64_t dial_until_ms;
     struct stream *stream;
     bool sent_user_data;
@@ -27,7 +27,7 @@ static struct tcp_link *tcp_of(struct link *link)
 static void on_received(void *context, struct bytes bytes)
 {
     link_wake(context);
-    session_receive(context, bytes);
+    exchange_receive(context, bytes);
 }
 
 static void on_wake(void *context)
@@ -51,7 +51,7 @@ static void adopt(struct link *link, int fd, const struct address *peer, bool di
     link->handshake_due_ms = dialled
                                  ? tcp->dial_until_ms
                                  : clock_after(link->now.mono_ms, settings->watchdog.connect_ms);
-    session_open(link, dialled);
+    exchange_open(link, dialled);
     /* A protocol without a handshake has connected already. */
     if (link->state != LINK_CONNECTED)
         link_set_state(link, LINK_HANDSHAKE, peer);
@@ -127,8 +127,8 @@ static void close_stream(struct link *link)
         link->protocol->leave(link->session);
     if (link->ending != ENDING_REVOKED)
         link->delivered += stream_take_delivered(tcp->stream);
-    session_brief_sender(link);
-    session_close(link);
+    exchange_brief_sender(link);
+    exchange_close(link);
 
     const int error = stream_close(tcp->stream, needs_reset(tcp));
     tcp->stream = NULL;
@@ -173,7 +173,7 @@ static void on_caller(void *context, int fd, const struct address *peer, struct 
     }
     adopt(link, fd, peer, false);
     if (greeting.size > 0)
-        session_receive(link, greeting);
+        exchange_receive(link, greeting);
     link_settle(link);
 }
 
@@ -190,7 +190,7 @@ static void on_dialled(void *context, int fd, const struct address *peer, const 
 {
     struct link *link = context;
     link_wake(link);
-    tcp_of(link)->dialer = NULL;
+    tcp_of(link)->attempt = NULL;
     if (fd >= 0) {
         adopt(link, fd, peer, true);
     } else {
@@ -217,8 +217,8 @@ static void begin(struct link *link)
         return;
     }
     tcp->dial_until_ms = clock_after(link->now.mono_ms, settings->watchdog.connect_ms);
-    tcp->dialer = dialer_start(link->hub->loop, link->hub->resolver, settings, tcp->dial_until_ms,
-                               on_dialled, link);
+    tcp->attempt = attempt_start(link->hub->loop, link->hub->resolver, settings, tcp->dial_until_ms,
+                                 on_dialled, link);
     link_set_state(link, LINK_CONNECTING, NULL);
 }
 
@@ -227,8 +227,8 @@ static void halt(struct link *link)
     struct tcp_link *tcp = tcp_of(link);
     port_drain(&link->tenant);
     port_leave(&link->tenant);
-    dialer_cancel(tcp->dialer);
-    tcp->dialer = NULL;
+    attempt_cancel(tcp->attempt);
+    tcp->attempt = NULL;
     if (tcp->stream != NULL) {
         link_end(link, ENDING_ON_PURPOSE, NULL);
         close_stream(link);

@@ -1,7 +1,7 @@
 /* A link's datagrams. UDP has no connection, so a link that only listens counts as connected from
  * its first datagram on, and one that has `connect` as soon as it knows that address. */
+#include "link/attempt.h"
 #include "link/core.h"
-#include "link/dialer.h"
 
 #include <inttypes.h>
 
@@ -28,7 +28,7 @@ static void on_datagram(void *context, const struct address *sender, struct byte
     if (link->state == LINK_LISTENING)
         link_found_partner(link, *sender);
     link->datagram_sender = sender;
-    session_receive(link, datagram);
+    exchange_receive(link, datagram);
     link->datagram_sender = NULL;
     link_settle(link);
 }
@@ -92,7 +92,7 @@ static void on_found(void *context, const struct lookup_result *found)
     link_wake(link);
     udp_of(link)->lookup = NULL;
     if (found->count == 0) {
-        const struct fault why = dialer_lookup_fault(link->settings, found->error);
+        const struct fault why = attempt_lookup_fault(link->settings, found->error);
         fault_raise(&link->host.faults, &why);
         link_retry_later(link);
     } else {
@@ -107,7 +107,7 @@ static void begin(struct link *link)
 {
     const struct link_settings *settings = link->settings;
     if (link->session == NULL)
-        session_open(link, has_target(link));
+        exchange_open(link, has_target(link));
     if (address_is_set(&settings->listen) && link->tenant.port == NULL &&
         !join(link, &settings->listen))
         return;
@@ -120,7 +120,7 @@ static void begin(struct link *link)
 /* The port stays open, so that no datagram is lost meanwhile. */
 static void disconnect(struct link *link)
 {
-    session_brief_sender(link);
+    exchange_brief_sender(link);
     link_lost_partner(link);
     link->ending = ENDING_NONE;
     if (has_target(link))
@@ -135,7 +135,7 @@ static void halt(struct link *link)
     port_leave(&link->tenant);
     resolver_cancel(udp_of(link)->lookup);
     udp_of(link)->lookup = NULL;
-    session_close(link);
+    exchange_close(link);
     link_lost_partner(link);
 }
 

@@ -137,7 +137,7 @@ void link_settle(struct link *link)
             link->medium->disconnect(link);
         if (link->sender == NULL)
             break;
-        session_brief_sender(link);
+        exchange_brief_sender(link);
         sender_run(link->sender, link->now.mono_ms);
         link->medium->poll(link);
     } while (link->ending != ENDING_NONE || link->delivered > 0);

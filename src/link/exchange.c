@@ -49,7 +49,7 @@ static void on_record(void *context, struct bytes data)
     link->events.record(link->events.context, &record);
 }
 
-void session_discard(struct link *link, struct bytes bytes)
+void exchange_discard(struct link *link, struct bytes bytes)
 {
     link->statistics.discards++;
     link->statistics.discarded_bytes += bytes.size;
@@ -58,7 +58,7 @@ void session_discard(struct link *link, struct bytes bytes)
 
 static void on_discard(void *link, struct bytes bytes)
 {
-    session_discard(link, bytes);
+    exchange_discard(link, bytes);
 }
 
 static void on_close(void *link, const struct fault *why)
@@ -137,7 +137,7 @@ static void revoke_records(void *link)
     link_end(link, ENDING_REVOKED, &why);
 }
 
-void session_prepare(struct link *link)
+void exchange_prepare(struct link *link)
 {
     link->host = (struct protocol_host){
         .context = link,
@@ -169,7 +169,7 @@ void session_prepare(struct link *link)
     link->sender = sender_create(link->settings, port);
 }
 
-void session_open(struct link *link, bool dialled)
+void exchange_open(struct link *link, bool dialled)
 {
     link->session =
         link->protocol->open(&link->settings->protocol, &link->host, dialled, link->now);
@@ -177,7 +177,7 @@ void session_open(struct link *link, bool dialled)
         link->protocol->communicate(link->session, false, link->now);
 }
 
-void session_receive(struct link *link, struct bytes bytes)
+void exchange_receive(struct link *link, struct bytes bytes)
 {
     link->statistics.bytes_received += bytes.size;
     tap(link, TRAFFIC_IN, bytes);
@@ -186,17 +186,17 @@ void session_receive(struct link *link, struct bytes bytes)
     if (session_listens && (link->communicating || !link->protocol->datagrams))
         link->protocol->receive(link->session, bytes, link->now);
     else
-        session_discard(link, bytes);
+        exchange_discard(link, bytes);
 }
 
-void session_close(struct link *link)
+void exchange_close(struct link *link)
 {
     link->protocol->free(link->session);
     link->session = NULL;
     link->has_new_agreement = false;
 }
 
-void session_brief_sender(struct link *link)
+void exchange_brief_sender(struct link *link)
 {
     if (link->sender == NULL || link->state != LINK_CONNECTED)
         return;
