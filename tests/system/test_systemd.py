@@ -85,10 +85,11 @@ def journal(namespace, spawn, tmp_path):
 def test_the_journal_gets_fields_and_priorities(namespace, journal, gateway, plc):
     link = {"protocol": "tcp", "framing": {"length": 1}}
     plc.listen(2001)
-    # systemd-cat joins stderr to the journal and sets JOURNAL_STREAM, as systemd does for a unit.
+    # As systemd does for a unit: stderr leads to the journal, and JOURNAL_STREAM says so.
+    as_unit = 'export JOURNAL_STREAM=$(stat -Lc %d:%i /proc/$$/fd/2); exec "$@"'
     gateway.start({"links": {"press": {**link, "connect": "127.0.0.1:2000"},
                              "oven": {**link, "connect": "127.0.0.1:2001"}}},
-                  prefix=["systemd-cat"])
+                  prefix=["systemd-cat", "sh", "-c", as_unit, "sh"])
     wait_until(lambda: gateway.wait_diagnostic("press", "4002")["count"] >= 3, "three attempts")
     plc.listen(2000)
 
