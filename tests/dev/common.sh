@@ -66,7 +66,7 @@ install_packages() {
     ((EUID == 0)) || command -v sudo >/dev/null ||
         fail "there is no sudo here, so run this as root first: apt-get install ${lacking[*]}"
 
-    step "installing ${lacking[*]}"
+    step "installing, with build/apt.log as the log: ${lacking[*]}"
     local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
     as_root "${apt[@]}" update || step "apt-get update failed; trying with the lists at hand"
     mkdir -p build
