@@ -95,7 +95,8 @@ static const char *cause_in_line(const yaml_parser_t *parser, const char *line, 
     if (*at == '[' && at > line && isalnum((unsigned char)at[-1]) &&
         mentions(parser->context, "flow"))
         return "a value with brackets needs quotes inside { } or [ ], as in type: \"String[12]\"";
-    if (strstr(line, ": [:") != NULL || strstr(line, "]:") != NULL)
+    const char *port = strstr(line, "]:");
+    if (strstr(line, "[:") != NULL || (port != NULL && isdigit((unsigned char)port[2])))
         return "an IPv6 address in brackets needs quotes, as in \"[2001:db8::1]:2000\"";
     return NULL;
 }

@@ -13,7 +13,7 @@
 
 static const char digits[] = "0123456789";
 static const char has_comma[] =
-    "has a comma; write a decimal point, as in 0.5, and no thousands separator";
+    "has a decimal comma or a thousands separator; write it as 0.5 or 1000";
 static const char has_leading_zero[] =
     "has a leading zero, which some programs read as octal; leave it out, or write hex as 0x0F";
 static const char too_large[] = "is too large";
