@@ -61,11 +61,13 @@ void disk_lacks_space(struct outbox *outbox, int64_t now_ms)
     report_unwritable(outbox, ENOSPC, NULL, now_ms);
 }
 
-/* The rows of `content`, if any, take the place of those that the lanes knew. */
+/* The rows of `content` take the place of those that the lanes knew. */
 static void rebase(struct outbox *outbox, const struct store_content *content)
 {
-    for (size_t lane = 0; lane < LANE_COUNT; lane++)
-        lane_rebase(&outbox->lanes[lane], content != NULL ? content->last_id[lane] : 0);
+    for (size_t lane = 0; lane < LANE_COUNT; lane++) {
+        const int64_t last_id = content->last_id[lane];
+        lane_rebase(&outbox->lanes[lane], last_id > 0 ? last_id : content->spent_id[lane]);
+    }
     outbox->epoch++;
     outbox->retry = (struct retry){.wanted = outbox->online};
     outbox->oversize.bytes = 0;
@@ -122,7 +124,7 @@ static bool set_aside(struct outbox *outbox, struct store_error error, int64_t n
     if (error_number == 0)
         start_salvage(outbox, buffer_text(&path), held);
     if (was_open)
-        rebase(outbox, NULL);
+        rebase(outbox, &(struct store_content){0});
 
     if (error_number == 0) {
         disk->set_aside_ms = now_ms + SET_ASIDE_PAUSE_MS;
@@ -175,6 +177,7 @@ static bool lock(struct outbox *outbox, int64_t now_ms)
 static bool has_same_rows(const struct store_content *a, const struct store_content *b)
 {
     return memcmp(a->last_id, b->last_id, sizeof a->last_id) == 0 &&
+           memcmp(a->spent_id, b->spent_id, sizeof a->spent_id) == 0 &&
            memcmp(a->totals, b->totals, sizeof a->totals) == 0;
 }
 

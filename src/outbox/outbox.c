@@ -20,7 +20,7 @@ enum {
 
     DELETE_AFTER_MS = 1000,
     SHRINK_AFTER_MS = 1000,
-    SHRINK_PAUSE_MS = 10,
+    RECLAIM_PAUSE_MS = 2,
     /* Less than this is not worth the writes that give it back. */
     SLACK_BYTES = 64 * 1024,
 };
@@ -131,28 +131,39 @@ static bool can_tidy(const struct outbox *outbox)
     return outbox->disk.store != NULL && !outbox->disk.read_only;
 }
 
-/* When the next step of deleting, dropping or shrinking is due. */
+static int64_t delete_ms(const struct outbox *outbox)
+{
+    if (!spill_has_deletions(outbox))
+        return CLOCK_NEVER;
+    const struct tally undeleted = spill_undeleted(outbox);
+    const bool many =
+        undeleted.messages >= MOST_UNDELETED || undeleted.bytes >= room_step_bytes(outbox);
+    /* The tick sets the time, as an acknowledgement does not know it. */
+    return many || outbox->delete_ms == CLOCK_NEVER ? 0 : outbox->delete_ms;
+}
+
+static int64_t reclaim_ms(const struct outbox *outbox)
+{
+    if (spill_should_purge(outbox) || outbox->shrink_ms < outbox->reclaim_ms)
+        return outbox->reclaim_ms;
+    return outbox->shrink_ms;
+}
+
+/* When the next step of deleting, dropping or giving back space is due. */
 static int64_t tidy_ms(const struct outbox *outbox)
 {
     if (!can_tidy(outbox))
         return CLOCK_NEVER;
-    int64_t next_ms = outbox->shrink_ms;
-    if (spill_has_deletions(outbox)) {
-        const struct tally undeleted = spill_undeleted(outbox);
-        const bool many =
-            undeleted.messages >= MOST_UNDELETED || undeleted.bytes >= room_step_bytes(outbox);
-        /* The tick sets `delete_ms`, as an acknowledgement does not know the time. */
-        next_ms = many || outbox->delete_ms == CLOCK_NEVER ? 0 : outbox->delete_ms;
-    }
-    if (room_must_drop(outbox, 0))
-        next_ms = 0;
+    const int64_t next_ms =
+        room_must_drop(outbox, 0) ? 0 : clock_earlier(delete_ms(outbox), reclaim_ms(outbox));
     return next_ms > outbox->disk.rest_ms ? next_ms : outbox->disk.rest_ms;
 }
 
 int64_t outbox_deadline_ms(const struct outbox *outbox)
 {
     const struct disk *disk = &outbox->disk;
-    if (outbox->room_changed || disk->read_failed || disk->salvage != NULL)
+    if (outbox->room_changed || disk->read_failed || disk->salvage != NULL ||
+        outbox->reclaim_start_ms != CLOCK_NEVER)
         return 0;
     int64_t next_ms = tidy_ms(outbox);
     if (outbox->pacing)
@@ -181,26 +192,42 @@ static void spill_due(struct outbox *outbox, int64_t now_ms)
     }
 }
 
-/* Free pages serve the next messages while a backlog lasts, so they are given back after it. */
+/* Free pages serve the next messages while a backlog lasts, so they are given back after it,
+ * unless the disk is full or `max_size` has been lowered. */
 static bool should_shrink(const struct outbox *outbox)
 {
     const struct store_content *content = store_content(outbox->disk.store);
+    const uint64_t allowed =
+        room_budget_bytes(outbox) + outbox->oversize.bytes + room_step_bytes(outbox);
     if (content->free_bytes > 0 &&
-        content->used_bytes + content->free_bytes >
-            room_budget_bytes(outbox) + outbox->oversize.bytes + room_step_bytes(outbox))
+        (outbox->disk.failing || content->used_bytes + content->free_bytes > allowed))
         return true;
     return content->last_id[LANE_WAITING] == 0 && outbox->disk.untidy &&
            folder_bytes(&outbox->disk.folder) > content->used_bytes + SLACK_BYTES;
 }
 
-static void shrink(struct outbox *outbox, int64_t now_ms)
+static void reclaim(struct outbox *outbox, int64_t now_ms)
 {
-    outbox->shrink_ms = CLOCK_NEVER;
-    if (!should_shrink(outbox))
+    if (spill_should_purge(outbox)) {
+        (void)spill_purge_step(outbox, now_ms);
+    } else if (should_shrink(outbox)) {
+        if (spill_shrink_step(outbox, now_ms))
+            outbox->disk.untidy = store_content(outbox->disk.store)->free_bytes > 0;
+    } else {
+        outbox->shrink_ms = CLOCK_NEVER;
         return;
-    if (spill_shrink_step(outbox, now_ms))
-        outbox->disk.untidy = store_content(outbox->disk.store)->free_bytes > 0;
-    outbox->shrink_ms = now_ms + SHRINK_PAUSE_MS;
+    }
+    outbox->reclaim_start_ms = now_ms;
+}
+
+/* The tick after a step shows how long it took. Twice that is left to the links, however slow the
+ * disk is. */
+static void rest_after_reclaim(struct outbox *outbox, int64_t now_ms)
+{
+    if (outbox->reclaim_start_ms == CLOCK_NEVER)
+        return;
+    outbox->reclaim_ms = now_ms + 2 * (now_ms - outbox->reclaim_start_ms) + RECLAIM_PAUSE_MS;
+    outbox->reclaim_start_ms = CLOCK_NEVER;
 }
 
 static void tidy(struct outbox *outbox, int64_t now_ms)
@@ -208,12 +235,12 @@ static void tidy(struct outbox *outbox, int64_t now_ms)
     if (spill_has_deletions(outbox) && outbox->delete_ms == CLOCK_NEVER)
         outbox->delete_ms = now_ms + DELETE_AFTER_MS;
     if (now_ms >= tidy_ms(outbox)) {
-        if (spill_has_deletions(outbox))
+        if (now_ms >= delete_ms(outbox))
             (void)spill_delete_step(outbox, now_ms);
         else if (room_must_drop(outbox, 0))
             (void)spill_drop_step(outbox, now_ms);
         else
-            shrink(outbox, now_ms);
+            reclaim(outbox, now_ms);
     }
     if (!spill_has_deletions(outbox))
         outbox->delete_ms = CLOCK_NEVER;
@@ -226,6 +253,7 @@ static void tidy(struct outbox *outbox, int64_t now_ms)
 
 void outbox_tick(struct outbox *outbox, int64_t now_ms)
 {
+    rest_after_reclaim(outbox, now_ms);
     if (outbox->disk.read_failed)
         disk_failed(outbox, now_ms);
     if (outbox->disk.salvage != NULL)
@@ -254,6 +282,7 @@ struct outbox *outbox_open(const struct outbox_settings *settings, struct fault_
     outbox->settings = *settings;
     outbox->settings.directory = outbox->disk.folder.path;
     outbox->faults = faults;
+    outbox->reclaim_start_ms = CLOCK_NEVER;
     outbox->delete_ms = CLOCK_NEVER;
     outbox->shrink_ms = CLOCK_NEVER;
     for (enum lane_kind kind = 0; kind < LANE_COUNT; kind++)

@@ -13,6 +13,7 @@ struct salvage *salvage_start(struct store *wreck, struct lane *lanes, struct ta
     struct salvage *salvage = alloc_zeroed(1, sizeof *salvage);
     salvage->wreck = wreck;
     salvage->missing = held;
+    salvage->after_id = store_content(wreck)->spent_id[LANE_WAITING];
     for (size_t lane = 0; lane < LANE_COUNT; lane++) {
         salvage->done[lane] = lanes[lane].done;
         lanes[lane].done = (struct spans){0};

@@ -4,7 +4,7 @@ enum {
     /* Left free for the log. Deleting needs it too, and a disk that the outbox had filled to the
      * last block would stay full for ever. */
     RESERVE_STEPS = 3,
-    SHRINK_BYTES = 512 * 1024,
+    TIDY_BYTES = 512 * 1024,
 };
 
 /* What a transaction has deleted of a lane's finished rows. */
@@ -24,10 +24,20 @@ static bool commit(struct outbox *outbox, int64_t now_ms)
     return true;
 }
 
-static int64_t remove_rows(struct outbox *outbox, enum lane_kind lane, struct span span,
-                           uint64_t bytes, struct tally *removed)
+/* Deleting a backlog costs about as much as sending it, so that is put off until it has drained,
+ * unless its room is needed. */
+static bool can_put_off(const struct outbox *outbox)
 {
-    span.last = store_remove(outbox->disk.store, lane, span, bytes, removed);
+    const struct store_content *content = store_content(outbox->disk.store);
+    return !outbox->disk.failing && content->used_bytes < room_budget_bytes(outbox) / 4 * 3 &&
+           content->totals[LANE_WAITING].bytes > 2 * (uint64_t)room_step_bytes(outbox);
+}
+
+static int64_t remove_rows(struct outbox *outbox, enum lane_kind lane, struct span span,
+                           bool lazily, struct tally *removed)
+{
+    span.last = (lazily ? store_spend : store_remove)(outbox->disk.store, lane, span,
+                                                      room_step_bytes(outbox), removed);
     struct oversize *oversize = &outbox->oversize;
     if (oversize->lane == lane && oversize->id >= span.first && oversize->id <= span.last)
         oversize->bytes = 0;
@@ -37,10 +47,10 @@ static int64_t remove_rows(struct outbox *outbox, enum lane_kind lane, struct sp
 static struct deletion delete_done(struct outbox *outbox, const struct lane *lane)
 {
     struct deletion deletion = {0};
-    const size_t bytes = room_step_bytes(outbox);
-    for (size_t i = 0; i < lane->done.count && deletion.tally.bytes < bytes; i++)
+    const bool lazily = lane->kind == LANE_WAITING && can_put_off(outbox);
+    for (size_t i = 0; i < lane->done.count && deletion.tally.bytes < room_step_bytes(outbox); i++)
         deletion.through_id =
-            remove_rows(outbox, lane->kind, lane->done.items[i], bytes, &deletion.tally);
+            remove_rows(outbox, lane->kind, lane->done.items[i], lazily, &deletion.tally);
     return deletion;
 }
 
@@ -146,10 +156,32 @@ bool spill_delete_step(struct outbox *outbox, int64_t now_ms)
     return commit_with_deletions(outbox, now_ms);
 }
 
-bool spill_shrink_step(struct outbox *outbox, int64_t now_ms)
+static size_t tidy_step_bytes(const struct outbox *outbox)
 {
     const size_t step = room_step_bytes(outbox);
-    if (!store_shrink(outbox->disk.store, step < SHRINK_BYTES ? step : SHRINK_BYTES)) {
+    return step < TIDY_BYTES ? step : TIDY_BYTES;
+}
+
+static bool has_spent_rows(const struct outbox *outbox)
+{
+    return store_content(outbox->disk.store)->spent_id[LANE_WAITING] > 0;
+}
+
+bool spill_should_purge(const struct outbox *outbox)
+{
+    return has_spent_rows(outbox) && !can_put_off(outbox);
+}
+
+bool spill_purge_step(struct outbox *outbox, int64_t now_ms)
+{
+    store_begin(outbox->disk.store);
+    store_purge(outbox->disk.store, LANE_WAITING, tidy_step_bytes(outbox));
+    return commit(outbox, now_ms);
+}
+
+bool spill_shrink_step(struct outbox *outbox, int64_t now_ms)
+{
+    if (!store_shrink(outbox->disk.store, tidy_step_bytes(outbox))) {
         disk_failed(outbox, now_ms);
         return false;
     }
@@ -162,6 +194,9 @@ bool spill_drop_step(struct outbox *outbox, int64_t now_ms)
     if (spill_has_deletions(outbox))
         return spill_delete_step(outbox, now_ms);
 
+    if (has_spent_rows(outbox))
+        return spill_purge_step(outbox, now_ms);
+
     /* Refused messages go first. Those in flight stay, as they may well arrive. */
     struct store *store = outbox->disk.store;
     const bool has_refused = store_content(store)->last_id[LANE_REFUSED] > 0;
@@ -169,7 +204,7 @@ bool spill_drop_step(struct outbox *outbox, int64_t now_ms)
     const struct span span = {has_refused ? 1 : lane->cursor_id + 1, LARGEST_ID};
     struct tally dropped = {0};
     store_begin(store);
-    remove_rows(outbox, lane->kind, span, room_step_bytes(outbox), &dropped);
+    remove_rows(outbox, lane->kind, span, false, &dropped);
     if (!commit(outbox, now_ms))
         return false;
     queue_clear(&lane->read_ahead);

@@ -61,6 +61,8 @@ struct outbox {
     bool full_reported;
     bool room_changed; /* room_review() is due */
     int64_t delete_ms;
+    int64_t reclaim_ms;       /* no space is given back before this */
+    int64_t reclaim_start_ms; /* of the last tick's step, or CLOCK_NEVER */
     int64_t shrink_ms;
     struct tally dropped; /* for lack of room */
     uint64_t reported_drops;
@@ -97,12 +99,14 @@ bool spill_lane(struct outbox *outbox, struct lane *lane, int64_t now_ms);
 
 /* Each does one transaction of a bounded size. */
 bool spill_delete_step(struct outbox *outbox, int64_t now_ms);
+bool spill_purge_step(struct outbox *outbox, int64_t now_ms);
 bool spill_shrink_step(struct outbox *outbox, int64_t now_ms);
 bool spill_drop_step(struct outbox *outbox, int64_t now_ms);
 
 /* Whether new messages could be written, and are if there are any. */
 bool spill_all(struct outbox *outbox, int64_t now_ms);
 
+bool spill_should_purge(const struct outbox *outbox);
 bool spill_has_deletions(const struct outbox *outbox);
 struct tally spill_undeleted(const struct outbox *outbox);
 

@@ -23,8 +23,8 @@ static const char schema[] =
     "CREATE TABLE waiting " COLUMNS ";"
     "CREATE TABLE refused " COLUMNS ";"
     "CREATE TABLE totals (name TEXT PRIMARY KEY, messages INTEGER NOT NULL, "
-    "bytes INTEGER NOT NULL, records INTEGER NOT NULL) WITHOUT ROWID;"
-    "INSERT INTO totals VALUES ('waiting', 0, 0, 0), ('refused', 0, 0, 0);";
+    "bytes INTEGER NOT NULL, records INTEGER NOT NULL, spent_id INTEGER NOT NULL) WITHOUT ROWID;"
+    "INSERT INTO totals VALUES ('waiting', 0, 0, 0, 0), ('refused', 0, 0, 0, 0);";
 
 static const char *const table_names[LANE_COUNT] = {"waiting", "refused"};
 
@@ -49,8 +49,10 @@ static const char *const query_texts[QUERY_COUNT][2] = {
                        " WHERE id BETWEEN ? AND ? ORDER BY id"},
     [QUERY_DELETE] = {"DELETE FROM ", " WHERE id BETWEEN ? AND ?"},
     [QUERY_LAST_ID] = {"SELECT max(id) FROM ", ""},
-    [QUERY_GET_TOTALS] = {"SELECT messages, bytes, records FROM totals WHERE name = '", "'"},
-    [QUERY_SET_TOTALS] = {"UPDATE totals SET messages = ?, bytes = ?, records = ? WHERE name = '",
+    [QUERY_GET_TOTALS] = {"SELECT messages, bytes, records, spent_id FROM totals WHERE name = '",
+                          "'"},
+    [QUERY_SET_TOTALS] = {"UPDATE totals SET messages = ?, bytes = ?, records = ?, spent_id = ? "
+                          "WHERE name = '",
                           "'"},
 };
 
@@ -153,13 +155,15 @@ static void stage_last_id(struct store *store, enum lane_kind lane)
     sqlite3_stmt *query = store->queries[lane][QUERY_LAST_ID];
     if (!step(store, query))
         return;
-    store->staged.last_id[lane] = (int64_t)column_count(query, 0);
+    const int64_t last_id = (int64_t)column_count(query, 0);
     sqlite3_reset(query);
-    if (store->staged.last_id[lane] > LARGEST_ID)
+    struct store_content *staged = &store->staged;
+    if (last_id > LARGEST_ID || staged->spent_id[lane] > LARGEST_ID)
         fail(store, STORE_DAMAGED, 0, "impossible row id");
+    staged->last_id[lane] = last_id > staged->spent_id[lane] ? last_id : 0;
     /* This mends the totals if somebody has deleted rows by hand. */
-    if (store->staged.last_id[lane] == 0)
-        store->staged.totals[lane] = (struct tally){0};
+    if (staged->last_id[lane] == 0)
+        staged->totals[lane] = (struct tally){0};
 }
 
 static void stage_sizes(struct store *store)
@@ -184,6 +188,7 @@ static void load_lane(struct store *store, enum lane_kind lane)
     if (step(store, totals)) {
         store->staged.totals[lane] = (struct tally){
             column_count(totals, 0), column_count(totals, 1), column_count(totals, 2)};
+        store->staged.spent_id[lane] = (int64_t)column_count(totals, 3);
         sqlite3_reset(totals);
     }
     stage_last_id(store, lane);
@@ -355,6 +360,8 @@ bool store_read(struct store *store, enum lane_kind lane, int64_t after_id, size
     if (store->blank)
         return true;
     sqlite3_stmt *query = store->queries[lane][QUERY_READ];
+    if (after_id < store->content.spent_id[lane])
+        after_id = store->content.spent_id[lane];
     sqlite3_bind_int64(query, 1, after_id);
     while (out->footprint < bytes && step(store, query)) {
         const int64_t id = sqlite3_column_int64(query, 0);
@@ -392,6 +399,7 @@ static void write_totals(struct store *store, enum lane_kind lane)
     sqlite3_bind_int64(query, 1, (int64_t)totals->messages);
     sqlite3_bind_int64(query, 2, (int64_t)totals->bytes);
     sqlite3_bind_int64(query, 3, (int64_t)totals->records);
+    sqlite3_bind_int64(query, 4, store->staged.spent_id[lane]);
     step(store, query);
 }
 
@@ -432,27 +440,71 @@ static void bind_span(sqlite3_stmt *query, struct span span)
     sqlite3_bind_int64(query, 2, span.last);
 }
 
-int64_t store_remove(struct store *store, enum lane_kind lane, struct span span, uint64_t bytes,
-                     struct tally *removed)
+/* Adds the rows of `span` to `found` until that holds `bytes`. Returns the part that it covered. */
+static struct span measure(struct store *store, enum lane_kind lane, struct span span,
+                           uint64_t bytes, struct tally *found)
 {
-    struct tally found = {0};
     sqlite3_stmt *rows = store->queries[lane][QUERY_MEASURE];
     bind_span(rows, span);
     while (step(store, rows)) {
-        tally_add(&found, (struct tally){1, column_count(rows, 2), column_count(rows, 1)});
-        if (removed->bytes + found.bytes >= bytes) {
+        tally_add(found, (struct tally){1, column_count(rows, 2), column_count(rows, 1)});
+        if (found->bytes >= bytes) {
             span.last = sqlite3_column_int64(rows, 0);
             sqlite3_reset(rows);
+            if (span.last < span.first)
+                fail(store, STORE_DAMAGED, 0, "impossible row");
             break;
         }
     }
-    if (span.last < span.first)
-        fail(store, STORE_DAMAGED, 0, "impossible row");
+    return span;
+}
+
+static void delete_rows(struct store *store, enum lane_kind lane, struct span span)
+{
     bind_span(store->queries[lane][QUERY_DELETE], span);
     step(store, store->queries[lane][QUERY_DELETE]);
+}
+
+static struct span uncount(struct store *store, enum lane_kind lane, struct span span,
+                           uint64_t bytes, struct tally *removed)
+{
+    if (span.first <= store->staged.spent_id[lane])
+        span.first = store->staged.spent_id[lane] + 1;
+    struct tally found = {0};
+    span = measure(store, lane, span, bytes > removed->bytes ? bytes - removed->bytes : 0, &found);
     tally_subtract(&store->staged.totals[lane], found);
     tally_add(removed, found);
+    return span;
+}
+
+int64_t store_remove(struct store *store, enum lane_kind lane, struct span span, uint64_t bytes,
+                     struct tally *removed)
+{
+    span = uncount(store, lane, span, bytes, removed);
+    delete_rows(store, lane, span);
     return span.last;
+}
+
+int64_t store_spend(struct store *store, enum lane_kind lane, struct span span, uint64_t bytes,
+                    struct tally *removed)
+{
+    int64_t *spent_id = &store->staged.spent_id[lane];
+    struct tally before = {0};
+    measure(store, lane, (struct span){*spent_id + 1, span.first - 1}, 0, &before);
+    if (before.messages > 0 || span.last <= *spent_id)
+        return store_remove(store, lane, span, bytes, removed);
+    *spent_id = uncount(store, lane, span, bytes, removed).last;
+    return *spent_id;
+}
+
+void store_purge(struct store *store, enum lane_kind lane, uint64_t bytes)
+{
+    int64_t *spent_id = &store->staged.spent_id[lane];
+    struct tally found = {0};
+    const struct span span = measure(store, lane, (struct span){0, *spent_id}, bytes, &found);
+    delete_rows(store, lane, span);
+    if (span.last == *spent_id)
+        *spent_id = 0;
 }
 
 void store_touch(struct store *store)

@@ -31,7 +31,10 @@ struct store_error {
 /* As of the last commit. */
 struct store_content {
     struct tally totals[LANE_COUNT];
-    int64_t last_id[LANE_COUNT]; /* 0 if the table is empty */
+    int64_t last_id[LANE_COUNT]; /* 0 if the table holds no message */
+    /* Rows up to this id are spent: they no longer count, and wait for store_purge(). 0 if there
+     * are none. */
+    int64_t spent_id[LANE_COUNT];
     uint64_t used_bytes;
     uint64_t free_bytes; /* pages of the file that hold nothing */
 };
@@ -74,6 +77,14 @@ void store_touch(struct store *store);
  * up to which none is left. */
 int64_t store_remove(struct store *store, enum lane_kind lane, struct span span, uint64_t bytes,
                      struct tally *removed);
+
+/* The same, but where no message precedes the span its rows are only marked as spent. That writes
+ * one page, where deleting writes all of theirs. */
+int64_t store_spend(struct store *store, enum lane_kind lane, struct span span, uint64_t bytes,
+                    struct tally *removed);
+
+/* Deletes about `bytes` of spent rows. */
+void store_purge(struct store *store, enum lane_kind lane, uint64_t bytes);
 
 /* Gives up to `bytes` of free pages back to the file system, and the log too if none is left. */
 bool store_shrink(struct store *store, size_t bytes);

@@ -15,11 +15,13 @@ static const char version_1[] =
     "CREATE TABLE refused (id INTEGER PRIMARY KEY, qos INTEGER NOT NULL, retain INTEGER NOT NULL,"
     " records INTEGER NOT NULL, topic TEXT NOT NULL, correlation BLOB, payload BLOB NOT NULL);"
     "CREATE TABLE totals (name TEXT PRIMARY KEY, messages INTEGER NOT NULL,"
-    " bytes INTEGER NOT NULL, records INTEGER NOT NULL) WITHOUT ROWID;"
-    "INSERT INTO waiting VALUES (7, 1, 1, 3, 'a/data', NULL, x'7b7d'),"
+    " bytes INTEGER NOT NULL, records INTEGER NOT NULL, spent_id INTEGER NOT NULL)"
+    " WITHOUT ROWID;"
+    "INSERT INTO waiting VALUES (5, 1, 0, 1, 'spent', NULL, x''),"
+    " (7, 1, 1, 3, 'a/data', NULL, x'7b7d'),"
     " (9, 0, 0, 0, 'a/result', x'00ff', x'');"
     "INSERT INTO refused VALUES (1, 1, 0, 1, 'b/data', NULL, x'00');"
-    "INSERT INTO totals VALUES ('waiting', 2, 18, 3), ('refused', 1, 7, 1);";
+    "INSERT INTO totals VALUES ('waiting', 2, 18, 3, 5), ('refused', 1, 7, 1, 0);";
 
 static void overwrite(const char *name, off_t offset, size_t size)
 {

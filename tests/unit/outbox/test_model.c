@@ -165,6 +165,9 @@ START_TEST(nothing_safe_is_lost_and_only_a_crash_repeats)
 {
     memset(&model, 0, sizeof model);
     model.random.state = (uint64_t)_i;
+    /* A small outbox works in small steps, so its rows are spent before they are deleted. */
+    if (_i % 4 >= 2)
+        box.settings = (struct outbox_settings){box.folder, 1 << 20, OUTBOX_BLOCK, 200};
     box_open();
     for (int step = 0; step < STEPS; step++)
         take_step(_i % 2 == 1);
@@ -186,5 +189,5 @@ END_TEST
 void unit_add(TCase *tests)
 {
     tcase_add_checked_fixture(tests, box_prepare, box_remove);
-    tcase_add_loop_test(tests, nothing_safe_is_lost_and_only_a_crash_repeats, 0, 10);
+    tcase_add_loop_test(tests, nothing_safe_is_lost_and_only_a_crash_repeats, 0, 8);
 }

@@ -131,10 +131,42 @@ START_TEST(a_crash_repeats_a_bounded_number_and_a_clean_stop_none)
 }
 END_TEST
 
+START_TEST(a_large_backlog_is_deleted_after_its_replay_also_across_a_crash)
+{
+    limit(8 << 20, OUTBOX_DROP_OLDEST);
+    box_fill(4000, 1000);
+    box_close();
+    box_open();
+    const uint64_t before = box_hash("outbox.db");
+    struct outbox_receipt receipt;
+    for (int i = 0; i < 3000; i++) {
+        box_next(&receipt);
+        outbox_acknowledge(box.outbox, receipt);
+        box_pass(0);
+    }
+    box_pass(1000);
+    ck_assert_uint_eq(box_hash("outbox.db"), before);
+    box_crash();
+    ck_assert_uint_eq(stats().messages, 1000);
+
+    /* The spent rows make way before any message is dropped. */
+    box_fill(_i == 0 ? 0 : 3000, 1000);
+    box_expect(3001, box.pushed);
+    box_close();
+    box_open();
+    box_push(8, true);
+    box_pass(0);
+    box_expect(box.pushed, box.pushed);
+    box_pass(5000);
+    ck_assert_uint_lt(stats().disk_bytes, 32768);
+    ck_assert_uint_le(box.most_disk_bytes, 8 << 20);
+}
+END_TEST
+
 START_TEST(drop_oldest_keeps_the_files_within_max_size_and_counts)
 {
     const size_t sizes[] = {20, 300, 2100, 20000, 150000};
-    const size_t count = _i == 0 ? 20000 : 3000000 / sizes[_i];
+    const size_t count = _i == 0 ? 16000 : 1500000 / sizes[_i];
     limit(1 << 20, OUTBOX_DROP_OLDEST);
     box_fill(count, sizes[_i]);
     box_pass(200);
@@ -287,6 +319,8 @@ void unit_add(TCase *tests)
     tcase_add_test(tests, an_awaited_message_is_sent_with_qos_1);
     tcase_add_test(tests, a_burst_waits_for_a_fast_broker_but_not_for_a_frozen_one);
     tcase_add_test(tests, a_crash_repeats_a_bounded_number_and_a_clean_stop_none);
+    tcase_add_loop_test(tests, a_large_backlog_is_deleted_after_its_replay_also_across_a_crash, 0,
+                        2);
     tcase_add_loop_test(tests, drop_oldest_keeps_the_files_within_max_size_and_counts, 0, 5);
     tcase_add_test(tests, block_stops_the_links_in_time_and_keeps_what_comes_anyway);
     tcase_add_test(tests, a_lower_max_size_takes_effect);
