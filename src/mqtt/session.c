@@ -18,6 +18,8 @@ enum {
     UPKEEP_MS = 1000,
     /* MQTT 3.1.1 cannot ask the broker. Hosted brokers allow about this many. */
     IN_FLIGHT_311 = 100,
+    /* Open exchanges of QoS 2 take room there, and Mosquitto has this much by default. */
+    IN_FLIGHT_311_QOS_2 = 20,
     LARGEST_PACKET_BYTES = 268435455,
     /* Enough reads for the rest of a handshake and a CONNACK that came before the hang-up. */
     READS_AFTER_HANG_UP = 4,
@@ -291,7 +293,7 @@ static int configure(struct mosquitto *client, const struct session_plan *plan)
 
     const struct mqtt_settings *settings = plan->settings;
     int error = set_will(client, plan);
-    if (error == MOSQ_ERR_SUCCESS && settings->username != NULL)
+    if (error == MOSQ_ERR_SUCCESS && (settings->username != NULL || settings->password != NULL))
         error = mosquitto_username_pw_set(client, settings->username, settings->password);
     if (error == MOSQ_ERR_SUCCESS && plan->tls != NULL)
         error = mosquitto_int_option(client, MOSQ_OPT_SSL_CTX_WITH_DEFAULTS, 0);
@@ -401,7 +403,9 @@ static size_t packet_bytes(const struct message *message)
 
 int session_publish(struct session *session, const struct message *message)
 {
-    const struct session_limits *limits = &session->limits;
+    struct session_limits *limits = &session->limits;
+    if (message->qos == 2 && !limits->version_5)
+        limits->in_flight = IN_FLIGHT_311_QOS_2;
     if (packet_bytes(message) > limits->packet_bytes)
         return -REASON_TOO_LARGE;
     mosquitto_property *properties = NULL;
