@@ -38,10 +38,15 @@ static enum sighting mark_at(struct bytes bytes, size_t offset, struct bytes mar
 static size_t distance_to(struct bytes mark, struct bytes bytes, size_t limit)
 {
     const size_t end = bytes_first(bytes, limit).size;
-    size_t offset = 0;
-    while (offset < end && mark_at(bytes, offset, mark) == MARK_ABSENT)
-        offset++;
-    return offset;
+    for (size_t offset = 0; offset < end && mark.size > 0; offset++) {
+        const uint8_t *candidate = memchr(bytes.data + offset, mark.data[0], end - offset);
+        if (candidate == NULL)
+            break;
+        offset = (size_t)(candidate - bytes.data);
+        if (mark_at(bytes, offset, mark) != MARK_ABSENT)
+            return offset;
+    }
+    return end;
 }
 
 static size_t distance_to_start(const struct framing_settings *framing, struct bytes pending)

@@ -34,20 +34,27 @@ static void report_garbage(const struct tcp_session *session, struct bytes garba
                      hex_excerpt(garbage).text, hex_excerpt(framing->start).text);
 }
 
+static const char *explain_length(const struct framing_settings *framing, const struct cut *cut)
+{
+    if (framing->type == FRAMING_S7_STRING)
+        return cut->announced > cut->bytes.data[framing->start.size]
+                   ? "more than the string's capacity; check that the PLC sends an S7 string with "
+                     "its two length bytes"
+                   : "more than max_record; raise it";
+    if (framing->length_includes_header && cut->announced < framing->header_size)
+        return "less than the header itself; check length_includes_header, length_offset and "
+               "length_size of the framing";
+    return "more than max_record allows; check length_offset, length_size and byte_order of the "
+           "framing, or raise max_record";
+}
+
 static struct fault describe_bad_length(const struct protocol_settings *settings,
                                         enum fault_kind kind, const struct cut *cut)
 {
-    const bool is_string = settings->framing.type == FRAMING_S7_STRING;
     struct fault fault = fault_make(
-        kind,
-        "the header %s announces the length %" PRIu64 ", which is %s or beyond max_record (%zu), "
-        "so %s; check %s, or raise max_record",
-        hex_excerpt(cut->bytes).text, cut->announced,
-        is_string ? "more than the string's capacity" : "less than the header",
-        settings->max_record,
-        kind == FAULT_OUT_OF_STEP ? "the stream is out of step" : "the frame was skipped",
-        is_string ? "that the PLC sends an S7 string with its two length bytes"
-                  : "length_offset, length_size and byte_order of the framing");
+        kind, "%s: the header %s announces the length %" PRIu64 ", which is %s",
+        kind == FAULT_OUT_OF_STEP ? "the stream is out of step" : "a frame was skipped",
+        hex_excerpt(cut->bytes).text, cut->announced, explain_length(&settings->framing, cut));
     fault_add_value(&fault, (int64_t)cut->announced);
     fault_add_value(&fault, (int64_t)settings->max_record);
     return fault;

@@ -129,15 +129,24 @@ START_TEST(a_stream_is_passed_on_as_it_comes_within_max_record)
 }
 END_TEST
 
-START_TEST(a_wrong_length_is_shown_with_its_bytes)
+static const struct {
+    const struct framing_settings *framing;
+    const char *header;
+    const char *message;
+} wrong_lengths[] = {
+    {&prefix, "0400", "04 00 announces the length 1024, which is more than max_record"},
+    {&short_prefix, "0100", "01 00 announces the length 1, which is less than the header"},
+    {&string, "11121314 0203", "02 03 announces the length 3, which is more than the string's"},
+    {&string, "11121314 0909", "09 09 announces the length 9, which is more than max_record"},
+};
+
+START_TEST(a_wrong_length_is_shown_with_its_bytes_and_its_cause)
 {
-    const struct protocol_settings settings = settings_for(&prefix, 100);
+    const struct protocol_settings settings = settings_for(wrong_lengths[_i].framing, 8);
     struct fake_host fake;
     fake_host_start(&fake, &tcp_protocol, &settings, true);
-    fake_host_feed_hex(&fake, "0400");
-    unit_assert_contains(fake.last_fault.message, "04 00 announces the length 1024");
-    unit_assert_contains(fake.last_fault.message, "byte_order");
-    ck_assert_int_eq(fake.last_fault.values[0], 1024);
+    fake_host_feed_hex(&fake, wrong_lengths[_i].header);
+    unit_assert_contains(fake.last_fault.message, wrong_lengths[_i].message);
     fake_host_free(&fake);
 }
 END_TEST
@@ -319,7 +328,8 @@ void unit_add(TCase *tests)
     tcase_add_loop_test(tests, each_framing_gives_its_records_wherever_it_is_cut, 0,
                         COUNT_OF(receptions));
     tcase_add_test(tests, a_stream_is_passed_on_as_it_comes_within_max_record);
-    tcase_add_test(tests, a_wrong_length_is_shown_with_its_bytes);
+    tcase_add_loop_test(tests, a_wrong_length_is_shown_with_its_bytes_and_its_cause, 0,
+                        COUNT_OF(wrong_lengths));
     tcase_add_test(tests, whole_records_are_not_copied_even_behind_a_split_one);
     tcase_add_loop_test(tests, a_flood_of_false_frames_is_one_fault_and_one_discard, 0, 2);
     tcase_add_test(tests, a_long_record_may_come_a_byte_at_a_time);
