@@ -29,11 +29,7 @@ static enum exit_status encode_json(const struct layout *layout, struct buffer *
     struct buffer error = {0};
     const struct json_node *values = json_parse(&arena, buffer_bytes(json), &error);
     enum exit_status status = EXIT_OK;
-    if (values == NULL)
-        status =
-            cli_fail(EXIT_FAILED, "the values are not JSON: %s; write them as in '{\"speed\": 5}'",
-                     buffer_text(&error));
-    else if (!encode_over_defaults(layout, values, hex, &error))
+    if (values == NULL || !encode_over_defaults(layout, values, hex, &error))
         status = cli_fail(EXIT_FAILED, "%s", buffer_text(&error));
     buffer_free(&error);
     arena_free(&arena);

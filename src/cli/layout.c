@@ -65,6 +65,10 @@ static struct layout *compile_sources(const struct invocation *invocation, struc
 static enum exit_status import_layout(const struct invocation *invocation, struct layout **layout)
 {
     const char *first = invocation->operands[0];
+    const char *ending = strrchr(first, '.');
+    if (ending != NULL && (strcmp(ending, ".yaml") == 0 || strcmp(ending, ".yml") == 0))
+        return cli_fail(EXIT_USAGE, "'%s' is a configuration; put -c before it, and name a layout",
+                        first);
     if (invocation->operand_count == 1 && strpbrk(first, "./") == NULL && access(first, F_OK) != 0)
         return cli_fail(EXIT_FAILED,
                         "there is no source file '%s'; for a layout of the configuration, add -c "

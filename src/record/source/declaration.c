@@ -7,7 +7,7 @@
 enum {
     PLAIN_STRING_CAPACITY = 254,
     MAX_STRING_CAPACITY = 254,
-    MAX_WSTRING_CAPACITY = 16382,
+    MAX_WSTRING_CAPACITY = 65534,
 };
 
 static const struct type *read_type(struct parser *parser);
@@ -338,14 +338,25 @@ static struct type *read_body(struct parser *parser, const struct block *block, 
     return NULL;
 }
 
-const struct type *declaration_read_block(struct parse_scope *scope, const struct block *block)
+static bool check_block(const struct block *block, struct problems *problems)
 {
-    if (block->missing_end != NULL) {
-        problems_error(scope->problems, block->position,
+    if (strlen(block->name) > SOURCE_MAX_NAME_SIZE) {
+        problems_error(problems, block->position,
+                       "this block's name is longer than %d bytes; shorten it",
+                       SOURCE_MAX_NAME_SIZE);
+        return false;
+    }
+    if (block->missing_end != NULL)
+        problems_error(problems, block->position,
                        "'%s' lacks its %s: the file may be cut short; export it again", block->name,
                        block->missing_end);
+    return block->missing_end == NULL;
+}
+
+const struct type *declaration_read_block(struct parse_scope *scope, const struct block *block)
+{
+    if (!check_block(block, scope->problems))
         return NULL;
-    }
     const char *name = arena_text(scope->arena, block->name);
     struct parser parser = {.scope = scope, .lexer = block->body};
     parser_advance(&parser);

@@ -18,7 +18,7 @@ struct importing {
 
 /* Gives "D[6] x:Int@0.0 y:Real@2.0//comment", or nothing if the import fails, and then every
  * problem after a line end. The text lasts until the next call. */
-const char *importing_run(struct importing request);
+const char *importing_run(struct importing given);
 
 #define importing_text(text) importing_run((struct importing){.texts = {(text)}})
 

@@ -43,7 +43,7 @@ static const char *const refusals[][3] = {
     {DB("a : Array[1..2] of Array[1..2] of Int;"), "a.db:2:20: S7 has no arrays of", "write"},
     {DB("a : Array[1..1,1..1,1..1,1..1,1..1,1..1,1..1] of Int;"), "a.db:2:41: an array", "struct"},
     {DB("a : String[255];"), "a.db:2:15: a String holds 0 to 254", "Array of Char"},
-    {DB("a : WString[16383];"), "a.db:2:18: a WString holds 0 to 16382", "Array of Char"},
+    {DB("a : WString[65535];"), "a.db:2:18: a WString holds 0 to 65534", "Array of Char"},
     {"\nDATA_BLOCK D STRUCT a : Int; END_STRUCT;", "a.db:2:1: 'D' lacks its END_DATA", "again"},
     {DB_OF("KNOW_HOW_PROTECT"), "a.db:3:1: expected STRUCT", "know-how protection"},
     {DB_OF("STRUCT a : Int; END_STRUCT; b : Int;"), "a.db:2:29: expected BEGIN", "found 'b'"},
@@ -162,6 +162,8 @@ START_TEST(what_is_past_a_limit_is_refused)
     shown = import_repeated("", "TYPE T\n", SOURCE_MAX_BLOCKS + 1, "");
     unit_assert_contains(shown, "more than 100000 blocks");
     shown = import_repeated("TYPE T STRUCT ", "n", SOURCE_MAX_NAME_SIZE + 1, ":Int; END_TYPE");
+    unit_assert_contains(shown, "longer than 512 bytes");
+    shown = import_repeated("TYPE ", "n", SOURCE_MAX_NAME_SIZE + 1, " END_TYPE");
     unit_assert_contains(shown, "longer than 512 bytes");
 }
 END_TEST
