@@ -298,9 +298,7 @@ static void on_published(void *context, int id, int reason)
 
 static void on_subscribed(void *context, int id, int reason)
 {
-    struct mqtt *mqtt = context;
-    mqtt->publisher.broker_answered = true;
-    subscriptions_answered(&mqtt->subscriptions, id, reason);
+    subscriptions_answered(&((struct mqtt *)context)->subscriptions, id, reason);
 }
 
 static void on_unsubscribed(void *context, int id)

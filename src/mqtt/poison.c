@@ -15,19 +15,23 @@ static bool is_same(const struct suspect *a, const struct suspect *b)
     return a->topic_hash == b->topic_hash && outbox_same_message(a->receipt, b->receipt);
 }
 
-static void convict(struct poison *poison)
+static void convict(struct poison *poison, const struct suspect *suspect)
 {
     if (poison->ban_count == POISON_MOST_BANS) {
         poison->ban_count--;
         memmove(poison->bans, poison->bans + 1, poison->ban_count * sizeof *poison->bans);
     }
-    poison->bans[poison->ban_count++] = poison->last;
+    poison->bans[poison->ban_count++] = *suspect;
     poison->strikes = 0;
     poison->wary = false;
 }
 
 bool poison_note_break(struct poison *poison, const struct breakage *breakage)
 {
+    if (breakage->just_refused != NULL) {
+        convict(poison, breakage->just_refused);
+        return true;
+    }
     if (breakage->unanswered == 0) {
         poison_forget(poison);
         return false;
@@ -39,23 +43,26 @@ bool poison_note_break(struct poison *poison, const struct breakage *breakage)
     if (!again || !strike)
         poison->strikes = 0;
     if (strike && ++poison->strikes == STRIKES_TO_CONVICT)
-        convict(poison);
+        convict(poison, &poison->last);
     return strike;
 }
 
-bool poison_bans(const struct poison *poison, const struct message *message)
+int poison_ban(const struct poison *poison, const struct message *message)
 {
     if (poison->ban_count == 0)
-        return false;
+        return 0;
     const uint64_t topic_hash = poison_hash(message->topic);
     for (size_t i = 0; i < poison->ban_count; i++)
         if (poison->bans[i].topic_hash == topic_hash &&
             poison->bans[i].bytes <= message->payload.size)
-            return true;
-    return false;
+            return poison->bans[i].reason;
+    return 0;
 }
 
 void poison_forget(struct poison *poison)
 {
-    *poison = (struct poison){0};
+    poison->last = (struct suspect){0};
+    poison->strikes = 0;
+    poison->wary = false;
+    poison->ban_count = 0;
 }

@@ -7,6 +7,8 @@ enum {
     MOST_BYTES_IN_FLIGHT = 256 * 1024,
     /* State goes first, but every fourth place in the window is offered to the outbox first. */
     OUTBOX_TURN = 4,
+    /* A break this soon after a refusal is part of it. */
+    HANG_UP_MS = 100,
 };
 
 static struct flight *flight_at(struct publisher *publisher, size_t index)
@@ -31,8 +33,23 @@ static void settle(struct publisher *publisher, struct flight *flight, int reaso
     }
 }
 
+static struct suspect suspect_of(struct flight *flight, int reason)
+{
+    return (struct suspect){
+        .topic_hash = poison_hash(buffer_text(&flight->topic)),
+        .bytes = reason == REASON_NOT_AUTHORIZED ? 0 : flight->bytes,
+        .receipt = flight->receipt,
+        .reason = reason,
+    };
+}
+
 static void answer(struct publisher *publisher, struct flight *flight, int reason)
 {
+    publisher->last_refused_ms = 0;
+    if (reason == REASON_NOT_AUTHORIZED || reason == REASON_TOO_LARGE) {
+        publisher->last_refused = suspect_of(flight, reason);
+        publisher->last_refused_ms = clock_mono_ms();
+    }
     settle(publisher, flight, reason);
     flight->id = 0;
     publisher->in_flight--;
@@ -96,9 +113,8 @@ static void launch(struct publisher *publisher, const struct message *message,
     flight->topic.size = 0;
     buffer_append_text(&flight->topic, message->topic);
 
-    const int id = poison_bans(&publisher->poison, message)
-                       ? -REASON_HANGS_UP
-                       : session_publish(publisher->session, message);
+    const int banned = poison_ban(&publisher->poison, message);
+    const int id = banned != 0 ? -banned : session_publish(publisher->session, message);
     if (id < 0)
         settle(publisher, flight, -id);
     if (id <= 0)
@@ -178,6 +194,7 @@ void publisher_begin(struct publisher *publisher, struct session *session)
     publisher->turn = 0;
     publisher->sent_singly = false;
     publisher->broker_answered = false;
+    publisher->last_refused_ms = 0;
     publisher->state_refused = false;
     /* All that can have been in flight at the break. */
     publisher->singly = publisher->poison.wary ? SESSION_MOST_IN_FLIGHT : 0;
@@ -186,13 +203,15 @@ void publisher_begin(struct publisher *publisher, struct session *session)
 
 static bool note_break(struct publisher *publisher, int64_t lasted_ms)
 {
-    struct flight *oldest = flight_at(publisher, 0);
+    const bool just_refused = publisher->last_refused_ms != 0 &&
+                              clock_mono_ms() - publisher->last_refused_ms < HANG_UP_MS;
     const struct breakage breakage = {
         .unanswered = publisher->in_flight,
-        .oldest = {poison_hash(buffer_text(&oldest->topic)), oldest->bytes, oldest->receipt},
+        .oldest = suspect_of(flight_at(publisher, 0), REASON_HANGS_UP),
         .alone = publisher->sent_singly,
         .broker_answered = publisher->broker_answered,
         .lasted_ms = lasted_ms,
+        .just_refused = just_refused ? &publisher->last_refused : NULL,
     };
     return poison_note_break(&publisher->poison, &breakage);
 }

@@ -37,6 +37,8 @@ struct publisher {
     size_t singly;        /* this many more messages go one at a time */
     bool sent_singly;     /* the last one did */
     bool broker_answered; /* on this connection */
+    struct suspect last_refused;
+    int64_t last_refused_ms; /* 0 unless the last answer was a lasting refusal */
 
     bool state_refused; /* since it was last published afresh */
     bool has_refusal;

@@ -158,8 +158,11 @@ bool spill_delete_step(struct outbox *outbox, int64_t now_ms)
 
 static size_t tidy_step_bytes(const struct outbox *outbox)
 {
+    const struct store_content *content = store_content(outbox->disk.store);
     const size_t step = room_step_bytes(outbox);
-    return step < TIDY_BYTES ? step : TIDY_BYTES;
+    /* Small steps keep the log within `max_size`, which is moot while the file exceeds that. */
+    const bool exceeds = content->used_bytes + content->free_bytes > outbox->settings.max_size;
+    return step < TIDY_BYTES && !exceeds ? step : TIDY_BYTES;
 }
 
 static bool has_spent_rows(const struct outbox *outbox)
@@ -237,12 +240,13 @@ static bool has_space(struct outbox *outbox, uint64_t bytes, int64_t now_ms)
     return false;
 }
 
-/* A message that can never fit is dropped alone, unless a PLC or the broker has a claim on it. */
+/* A message that can never fit is dropped alone, unless a PLC waits for it or the broker is there.
+ */
 static bool drop_oversize(struct outbox *outbox, struct lane *lane)
 {
     const struct entry *entry = queue_first(&lane->memory);
-    const bool in_flight = lane->kind == LANE_WAITING && entry->id <= lane->cursor_id;
-    if (outbox->settings.when_full == OUTBOX_BLOCK || entry->awaited || in_flight)
+    const bool deliverable = lane->kind == LANE_WAITING && outbox->online;
+    if (outbox->settings.when_full == OUTBOX_BLOCK || entry->awaited || deliverable)
         return false;
     tally_add(&outbox->dropped, entry_tally(entry));
     release(outbox, lane, 1);

@@ -8,7 +8,7 @@ static struct breakage break_on(int64_t id, size_t unanswered, bool alone)
 {
     return (struct breakage){
         .unanswered = unanswered,
-        .oldest = {poison_hash("press/data"), 5000, {.id = id}},
+        .oldest = {poison_hash("press/data"), 5000, {.id = id}, 0x80},
         .alone = alone,
         .broker_answered = true,
         .lasted_ms = 100,
@@ -23,7 +23,7 @@ static void note(struct breakage breakage, int times)
 
 static bool bans(const char *topic, size_t size)
 {
-    return poison_bans(&poison, &(struct message){.topic = topic, .payload = {NULL, size}});
+    return poison_ban(&poison, &(struct message){.topic = topic, .payload = {NULL, size}}) != 0;
 }
 
 static void start(void)
