@@ -59,15 +59,16 @@ static void append_topic(void *list, const char *topic, const char *purpose)
     buffer_printf(list, "%s ", topic);
 }
 
-START_TEST(command_topics_are_listed_only_where_they_are_heard)
+START_TEST(only_topics_in_use_are_listed)
 {
-    struct channel_settings settings = {.link.name = "l"};
+    struct channel_settings settings = {.link = {.name = "l", .protocol.framing.length = 1}};
     struct buffer list = {0};
     topics_list(&settings, append_topic, &list);
     ck_assert_str_eq(buffer_text(&list), "l/data l/status l/diagnostics l/event l/stats ");
-    settings.link.protocol.send_mode = SEND_ONCE;
+    buffer_clear(&list);
+    settings.link.protocol = (struct protocol_settings){.send_mode = SEND_ONCE};
     topics_list(&settings, append_topic, &list);
-    unit_assert_contains(buffer_text(&list), "l/stats l/send l/result ");
+    ck_assert_str_eq(buffer_text(&list), "l/status l/diagnostics l/event l/stats l/send l/result ");
     buffer_free(&list);
 }
 END_TEST
@@ -76,5 +77,5 @@ void unit_add(TCase *tests)
 {
     tcase_add_test(tests, any_name_becomes_one_level_of_its_own);
     tcase_add_test(tests, a_response_topic_is_valid_and_not_the_gateways);
-    tcase_add_test(tests, command_topics_are_listed_only_where_they_are_heard);
+    tcase_add_test(tests, only_topics_in_use_are_listed);
 }
