@@ -90,6 +90,8 @@ static const char *cause_in_line(const yaml_parser_t *parser, const char *line, 
 {
     if (*at == '\t' || memchr(line, '\t', strspn(line, " \t")) != NULL)
         return "a tab is used as indentation, which YAML forbids; indent with spaces";
+    if (strncmp(line, "```", 3) == 0)
+        return "this is a code fence, copied along from a web page or a chat; remove the line";
     if (find_lookalike(line, true) != NULL)
         return find_lookalike(line, true);
     if (*at == '[' && at > line && isalnum((unsigned char)at[-1]) &&

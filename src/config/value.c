@@ -24,6 +24,12 @@ static bool may_be_quoted(const struct value *value)
            strcasestr(text, "passw") == NULL;
 }
 
+/* U+FF00 to U+FF7F, which East Asian input methods give for Latin letters and digits. */
+static bool has_full_width_character(const char *text)
+{
+    return strstr(text, "\xEF\xBC") != NULL || strstr(text, "\xEF\xBD") != NULL;
+}
+
 bool value_refuse(const struct value *value, const char *format, ...)
 {
     struct buffer text = {0};
@@ -35,6 +41,8 @@ bool value_refuse(const struct value *value, const char *format, ...)
     va_start(arguments, format);
     buffer_vprintf(&text, format, arguments);
     va_end(arguments);
+    if (has_full_width_character(value->node->text))
+        buffer_append_text(&text, " (it has full-width characters; type ASCII ones)");
     problems_error(value->loader->problems, value->node->position, "%s: %s", value->key,
                    buffer_text(&text));
     buffer_free(&text);
@@ -61,12 +69,17 @@ bool value_expect(const struct value *value, enum node_kind kind)
         [NODE_MAPPING] = "a section of keys",
     };
     static const char *const wanted[] = {
-        [NODE_SCALAR] = "a single value; put text that starts with # [ { or & in quotes",
+        [NODE_SCALAR] = "a single value; put text that starts with [ or { in quotes",
         [NODE_LIST] = "a list; start each item with '- '",
         [NODE_MAPPING] = "keys; indent each 'key: value' below it, with a space after the colon",
     };
     const struct node *node = value->node;
-    if (node->kind != kind && node->kind != NODE_BROKEN)
+    if (node->kind == NODE_EMPTY && kind == NODE_SCALAR)
+        problems_error(value->loader->problems, node->position,
+                       "%s has no value; give one, or leave the key out (text that starts with # "
+                       "or &, or reads null, needs quotes)",
+                       value->key);
+    else if (node->kind != kind && node->kind != NODE_BROKEN)
         problems_error(value->loader->problems, node->position, "%s has %s, but needs %s",
                        value->key, found[node->kind], wanted[kind]);
     return node->kind == kind;

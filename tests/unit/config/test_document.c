@@ -6,6 +6,8 @@ START_TEST(syntax_slips_name_their_cause)
 {
     static const struct trial_case cases[] = {
         {"", "c.yaml:1:1: the file has no settings"},
+        {"```yaml\nlinks: {}\n```\n", "c.yaml:1:1: this is a code fence"},
+        {"mqtt: {qos: \uFF11}\n", "full-width characters"},
         {"- a\n", "the file has a list"},
         {"mqtt:\n\thost: a\n", "c.yaml:2:1: a tab"},
         {"mqtt:\n  host: a\n \tport: 1\n", "c.yaml:3:2: a tab"},
