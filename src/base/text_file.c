@@ -168,10 +168,14 @@ static void warn_of_code_page(const struct decoding *decoding, const char *doubt
     while (end < text.size && text.data[end] >= ' ' &&
            (end - start < EXCERPT_BYTES || (text.data[end] & 0xC0) == 0x80))
         end++;
+    /* In a configuration, that text may be the password. */
+    const bool is_secret =
+        text.size > 0 && memmem(text.data, text.size, "passw", strlen("passw")) != NULL;
     problems_warn(decoding->problems, position_at(decoding, start),
                   "%s, and was read as %s, which gives '%.*s' here; if names or comments are "
                   "garbled, " ENCODING_REMEDY,
-                  doubt, code_page, (int)(end - start), (const char *)text.data + start);
+                  doubt, code_page, is_secret ? (int)strlen("...") : (int)(end - start),
+                  is_secret ? "..." : (const char *)text.data + start);
 }
 
 static bool decode_narrow(struct decoding *decoding, const char *code_page)

@@ -62,7 +62,7 @@ static bool check_password_file(struct reading *reading, const char *path)
 static void read_password(struct reading *reading, const char *path, struct config *config)
 {
     struct buffer text = {0};
-    struct problems quoting = {0};
+    struct problems quoting = {0}; /* never shown, since they may quote the file */
     const bool read =
         text_file_read(path, LONGEST_TEXT, NULL, (struct position){0}, &text, &quoting);
     while (text.size > 0 && text.data[text.size - 1] == '\n')
@@ -73,6 +73,10 @@ static void read_password(struct reading *reading, const char *path, struct conf
                       "and nothing else");
     else
         config->mqtt.password = arena_text(&config->arena, buffer_text(&text));
+    if (quoting.count > 0)
+        reading_warn(
+            reading, "mqtt.password_file",
+            "the password file is not UTF-8, so its code page was guessed; save it as UTF-8");
     problems_free(&quoting);
     buffer_free(&text);
 }

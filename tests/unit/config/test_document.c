@@ -131,6 +131,7 @@ START_TEST(no_slip_shows_a_password)
         "mqtt:\n  host: mqtt://me:hunter2@broker",
         "mqtt:\n  port: hunter2",
         "mqtt:\n  tls: hunter2",
+        "mqtt:\n  password: \xC2\xE5\xF1hunter2",
         "password: hunter2",
         "password=hunter2",
         "password=hunter2: x",

@@ -61,6 +61,7 @@ END_TEST
 START_TEST(mistakes_give_one_message_each)
 {
     trial_write("two-lines", "me\nsecret\n");
+    trial_write("guessed", "\xC2\xE5\xF1\n");
     trial_write("empty", "\n");
     trial_write("open", "secret");
     ck_assert_int_eq(chmod("open", 0644), 0);
@@ -93,6 +94,7 @@ START_TEST(mistakes_give_one_message_each)
         {"mqtt: {username: u, password_file: empty}", "of one line"},
         {"mqtt: {username: u, password_file: .}", "of one line"},
         {"mqtt: {username: u, password_file: open}", "warning: every user may read"},
+        {"mqtt: {username: u, password_file: guessed}", "warning: the password file is not UTF-8"},
         {"mqtt:\n  tls:\n", "could mean on or off"},
         {"mqtt: {tls: {cert_file: a}}", "add key_file"},
         {"mqtt: {tls: {key_file: a}}", "add cert_file"},
