@@ -1,0 +1,85 @@
+"""A broker, one program under measurement, and the load on it."""
+
+import contextlib
+import json
+import signal
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Iterator, Sequence
+
+from harness import ROOT, Broker, Ports, Process
+
+BUILD = ROOT / "build" / "bench"
+PATIENCE_S = 300
+
+
+@dataclass
+class Usage:
+    cpu_s: float
+    disk_bytes: int
+    peak_mib: float
+
+
+def usage(pid: int) -> Usage:
+    """The scheduler's own count of nanoseconds, for all threads, in user and system mode."""
+    folder = Path(f"/proc/{pid}")
+    cpu_ns = sum(int(path.read_text().split()[0]) for path in folder.glob("task/*/schedstat"))
+
+    def figure(file: str, name: str) -> int:
+        return int((folder / file).read_text().partition(f"\n{name}:")[2].split()[0])
+
+    return Usage(cpu_ns / 1e9, figure("io", "write_bytes"), figure("status", "VmHWM") / 1024)
+
+
+class Rig:
+    """Its folder is below build/, since /tmp may be no disk."""
+
+    def __init__(self, stack: contextlib.ExitStack) -> None:
+        self._stack = stack
+        self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=BUILD)))
+        self.ports = stack.enter_context(contextlib.closing(Ports()))
+        self.broker = Broker(self.folder / "broker", self.ports, ["max_inflight_messages 0"])
+        stack.callback(self.broker.close)
+
+    def spawn(self, *command: object, **options: Any) -> Process:
+        return self._stack.enter_context(contextlib.closing(Process(command, **options)))
+
+    def load(self, records: int, rate: int, ports: Sequence[int], count: bool = True) -> Process:
+        """Connected, and waiting for finish()."""
+        load = self.spawn(BUILD / "load", self.broker.port if count else 0, records, rate, *ports)
+        load.wait_output("ready")
+        return load
+
+
+@contextlib.contextmanager
+def rig(broker_up: bool = True) -> Iterator[Rig]:
+    with contextlib.ExitStack() as stack:
+        made = Rig(stack)
+        if broker_up:
+            made.broker.start()
+        yield made
+
+
+def finish(load: Process, expected: int) -> dict[str, float]:
+    """Starts the load and waits for its result. A lost or repeated record ends the benchmark."""
+    load.signal(signal.SIGUSR1)
+    result: dict[str, float] = json.loads(load.wait_output("received", timeout_s=PATIENCE_S))
+    if result["received"] != expected or result["repeats"]:
+        raise SystemExit(f"bench: {expected} records were sent, but the subscriber has {result}")
+    return result
+
+
+def measure(on: Rig, pid: int, ports: Sequence[int], records: int, rate: int) -> dict[str, float]:
+    load = on.load(records, rate, ports)
+    time.sleep(0.5)  # Accepting and announcing the links is not part of a record's cost.
+    before = usage(pid)
+    result = finish(load, records)
+    after = usage(pid)
+    return {
+        "cpu_us": (after.cpu_s - before.cpu_s) * 1e6 / records,
+        **({"latency_us": result["latency_us"]} if rate else {"rate": records / result["seconds"]}),
+        "peak_mib": after.peak_mib,
+        "disk_bytes": (after.disk_bytes - before.disk_bytes) / records,
+    }

@@ -1,0 +1,110 @@
+"""./dev bench: measures the gateway beside a bare relay and Node-RED, and checks the targets."""
+
+import argparse
+import contextlib
+import operator
+import resource
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+from typing import Callable
+
+import scenarios
+import subjects
+from harness import Namespace
+from scenarios import Figures, backlog, flat_out, idle, lcom, paced
+from subjects import batching_gateway, gateway, node_red, relay
+
+SCENARIOS: dict[str, Callable[[], Figures]] = {
+    "paced/relay": lambda: paced(relay),
+    "paced/plcbridge": lambda: paced(gateway),
+    "paced/node-red": lambda: paced(node_red),
+    "flat-out/relay": lambda: flat_out(relay, 400_000),
+    "flat-out/plcbridge": lambda: flat_out(gateway, 400_000),
+    "flat-out/node-red": lambda: flat_out(node_red, 100_000),
+    "flat-out/batch": lambda: flat_out(batching_gateway, 3_000_000),
+    "links/100": lambda: paced(gateway, 10_000, 100, scenarios.IDLE_S),
+    "links/1000": lambda: paced(gateway, 10_000, 1000, scenarios.IDLE_S),
+    "links/1000-idle": lambda: idle(1000),
+    "backlog/100000": lambda: backlog(100_000),
+    "backlog/1000000": lambda: backlog(1_000_000),
+    "backlog/paced": scenarios.paced_without_broker,
+    "lcom/broker-up": lambda: lcom(True),
+    "lcom/broker-away": lambda: lcom(False),
+}
+
+COLUMNS = {"cpu_us": "CPU µs/record", "rate": "records/s", "latency_us": "latency µs",
+           "peak_mib": "peak MiB", "disk_bytes": "disk B/record", "core_percent": "% of a core",
+           "trip_us": "round trip µs"}
+
+# The figure, of which scenario, divided by which other's, and its bound.
+TARGETS = [
+    ("cpu_us", "paced/plcbridge", "paced/relay", "<=", 1.25),
+    ("cpu_us", "flat-out/plcbridge", "flat-out/relay", "<=", 1.25),
+    ("latency_us", "paced/plcbridge", "paced/relay", "<=", 1.25),
+    ("rate", "flat-out/batch", "flat-out/relay", ">=", 6),
+    ("rate", "flat-out/batch", "flat-out/node-red", ">=", 10),
+    ("peak_mib", "paced/plcbridge", None, "<=", 10),
+    ("peak_mib", "links/1000", None, "<=", 32),
+    ("cpu_us", "links/1000", "links/100", "<=", 1.5),
+    ("rate", "backlog/1000000", "flat-out/plcbridge", ">=", 0.8),
+    ("peak_mib", "backlog/1000000", "backlog/100000", "<=", 1.05),
+]
+
+
+def measure(names: list[str], rounds: int) -> dict[str, Figures]:
+    """The scenarios take turns, so that a slow minute of the machine falls on all alike."""
+    runs: dict[str, list[Figures]] = {name: [] for name in names}
+    for number in range(1, rounds + 1):
+        for name in names:
+            runs[name].append(SCENARIOS[name]())
+            shown = ", ".join(f"{key} {value:.6g}" for key, value in runs[name][-1].items())
+            print(f"round {number}, {name}: {shown}", file=sys.stderr, flush=True)
+    return {name: {key: statistics.median(run[key] for run in each) for key in each[0]}
+            for name, each in runs.items()}
+
+
+def report(medians: dict[str, Figures]) -> bool:
+    for name, figures in medians.items():
+        print(f"{name:20}", ", ".join(f"{value:,.{2 if value < 1000 else 0}f} {COLUMNS[key]}"
+                                      for key, value in figures.items()))
+    print()
+    all_met = True
+    for key, name, base, relation, bound in TARGETS:
+        if name not in medians or (base and base not in medians):
+            continue
+        value = medians[name][key] / (medians[base][key] if base else 1)
+        met = {"<=": operator.le, ">=": operator.ge}[relation](value, bound)
+        all_met = all_met and met
+        print(f"{'met' if met else 'MISSED':7}{value:6.2f} {relation} {bound:<5}"
+              f"{COLUMNS[key]} of {name}{f' over {base}' if base else ''}")
+    return all_met
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
+    parser.add_argument("--rounds", type=int, default=3, help="runs of each scenario (default 3)")
+    parser.add_argument("only", nargs="*", metavar="PART",
+                        help="run the scenarios whose name has that part: " + ", ".join(SCENARIOS))
+    arguments = parser.parse_args()
+    names = [name for name in SCENARIOS
+             if not arguments.only or any(part in name for part in arguments.only)]
+    if not names or arguments.rounds < 1:
+        parser.error("that leaves nothing to run")
+
+    descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (descriptors, descriptors))
+    subjects.build_tools()
+    if any("node-red" in name for name in names):
+        print("Node-RED", subjects.install_node_red())
+    with contextlib.ExitStack() as stack:
+        # Node-RED listens on every interface, so it is given none but loopback where we may.
+        with contextlib.suppress(PermissionError):
+            private = Namespace(Path(stack.enter_context(tempfile.TemporaryDirectory())))
+            stack.enter_context(private.entered())
+        return 0 if report(measure(names, arguments.rounds)) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

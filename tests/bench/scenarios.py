@@ -1,0 +1,100 @@
+"""Each scenario makes one measurement, on a new broker and a new process."""
+
+import signal
+import socket
+import statistics
+import time
+from typing import Callable, Sequence
+
+import subjects
+from harness import Process, plcbridge, strict_json, wait_until
+from peers.lcom import LcomPeer
+from rig import PATIENCE_S, Rig, finish, measure, rig, usage
+
+Figures = dict[str, float]
+Subject = Callable[[Rig, Sequence[int]], Process]
+
+LINKS = 16
+PACED_S = 5
+IDLE_S = 10  # one whole gateway.stats_interval
+LCOM_RECORDS = 2000
+
+
+def take_ports(on: Rig, count: int) -> list[int]:
+    return [on.ports.take() for _ in range(count)]
+
+
+def paced(subject: Subject, rate: int = 1600, links: int = LINKS, seconds: int = PACED_S) -> Figures:
+    with rig() as on:
+        ports = take_ports(on, links)
+        return measure(on, subject(on, ports).pid, ports, rate * seconds, rate)
+
+
+def flat_out(subject: Subject, records: int) -> Figures:
+    with rig() as on:
+        ports = take_ports(on, LINKS)
+        return measure(on, subject(on, ports).pid, ports, records, 0)
+
+
+def idle(links: int) -> Figures:
+    with rig() as on:
+        ports = take_ports(on, links)
+        gateway = subjects.gateway(on, ports)
+        on.load(0, 0, ports)
+        gateway.wait_output(r"link\d+: connected", links)
+        time.sleep(1)
+        before = usage(gateway.pid)
+        time.sleep(IDLE_S)
+        return {"core_percent": (usage(gateway.pid).cpu_s - before.cpu_s) * 100 / IDLE_S}
+
+
+def wait_on_disk(on: Rig, records: int) -> None:
+    def on_disk() -> int:
+        report = plcbridge("status", "-c", on.folder / "plcbridge.yaml", "--json").stdout
+        return int(strict_json(report)["outbox"]["on_disk"])
+
+    wait_until(lambda: on_disk() > records, "the backlog to be on disk", PATIENCE_S)
+
+
+def backlog(records: int) -> Figures:
+    """Fills the outbox while the broker is away, and times the replay from its first record."""
+    with rig(broker_up=False) as on:
+        ports = take_ports(on, LINKS)
+        gateway = subjects.gateway(on, ports, outbox={"max_size": "1GiB"})
+        finish(on.load(records, 0, ports, count=False), 0)
+        wait_on_disk(on, records)
+        gateway.signal(signal.SIGSTOP)  # until the subscriber is there
+        on.broker.start()
+        counter = on.load(records, 0, [])
+        gateway.signal(signal.SIGCONT)
+        seconds = finish(counter, records)["seconds"]
+        return {"rate": records / seconds, "peak_mib": usage(gateway.pid).peak_mib}
+
+
+def paced_without_broker() -> Figures:
+    with rig(broker_up=False) as on:
+        ports = take_ports(on, LINKS)
+        gateway = subjects.gateway(on, ports)
+        records = 1600 * PACED_S
+        before = usage(gateway.pid)
+        finish(on.load(records, 1600, ports, count=False), 0)
+        wait_on_disk(on, records)
+        return {"disk_bytes": (usage(gateway.pid).disk_bytes - before.disk_bytes) / records}
+
+
+def lcom(broker_up: bool) -> Figures:
+    """From writing a record to reading its acknowledgement, with the tests' Python peer."""
+    with rig(broker_up) as on:
+        port = on.ports.take()
+        gateway = subjects.gateway(on, [port], {"protocol": "lcom"})
+        trips_s = []
+        with LcomPeer(socket.create_connection(("127.0.0.1", port))) as plc:
+            plc.wait_connected()
+            before = usage(gateway.pid)
+            for number in range(LCOM_RECORDS):
+                start_s = time.perf_counter()
+                if not plc.send_record(number.to_bytes(4, "big") + bytes(60)):
+                    raise SystemExit("bench: an LCom record was not acknowledged")
+                trips_s.append(time.perf_counter() - start_s)
+            written = usage(gateway.pid).disk_bytes - before.disk_bytes
+        return {"trip_us": statistics.median(trips_s) * 1e6, "disk_bytes": written / LCOM_RECORDS}

@@ -1,0 +1,91 @@
+"""The programs that are measured. Each listens on the given ports once it is started."""
+
+import json
+import shutil
+from pathlib import Path
+from typing import Any, Sequence
+
+import yaml
+
+from harness import Process, binary, run
+from rig import BUILD, PATIENCE_S, Rig
+
+HERE = Path(__file__).parent
+NODE_RED = BUILD / "node-red"
+
+FIELDS = [("number", "UDInt"), ("cycles", "UDInt"), ("running", "Bool"), ("fault", "Bool"),
+          ("step", "Int"), *((f"axis{index}", "Real") for index in range(8)),
+          ("position", "DInt"), ("tool", "Int"), ("part", "String[12]")]
+
+
+def build_tools() -> None:
+    BUILD.mkdir(parents=True, exist_ok=True)
+    for name, libraries in (("load", []), ("relay", ["-lmosquitto"])):
+        run("gcc", "-std=c11", "-D_GNU_SOURCE", "-O2", "-o", BUILD / name, HERE / f"{name}.c",
+            *libraries)
+
+
+def install_node_red() -> str:
+    """Returns its version."""
+    installed = NODE_RED / "node_modules/node-red/package.json"
+    if not installed.exists():
+        NODE_RED.mkdir(exist_ok=True)
+        shutil.copy(HERE / "node-red/package.json", NODE_RED)
+        run("npm", "install", "--ignore-scripts", "--no-audit", "--no-fund", "--no-package-lock",
+            cwd=NODE_RED, timeout_s=PATIENCE_S)
+    return str(json.loads(installed.read_text())["version"])
+
+
+def gateway(on: Rig, ports: Sequence[int], link: dict[str, Any] | None = None,
+            **sections: Any) -> Process:
+    path = on.folder / "plcbridge.yaml"
+    path.write_text(yaml.safe_dump({
+        "gateway": {"id": "test", "state_dir": "state"},
+        "mqtt": {"host": on.broker.host, "port": on.broker.port},
+        "layouts": {"press": {"fields": [{"name": name, "type": kind} for name, kind in FIELDS]}},
+        "links": {f"link{index}": {"protocol": "tcp", "listen": f"127.0.0.1:{port}",
+                                   "receive": {"layout": "press"}, **(link or {})}
+                  for index, port in enumerate(ports)},
+        **sections}, sort_keys=False))
+    process = on.spawn(binary(), "run", "-c", path)
+    process.wait_output("listening on", len(ports))
+    if on.broker.running:
+        on.broker.wait_log("as plcbridge-test")
+    return process
+
+
+def batching_gateway(on: Rig, ports: Sequence[int]) -> Process:
+    return gateway(on, ports, {"receive": {"layout": "press",
+                                           "batch": {"max_records": 100, "max_delay": "50ms"}}})
+
+
+def relay(on: Rig, ports: Sequence[int]) -> Process:
+    process = on.spawn(BUILD / "relay", on.broker.port, *ports)
+    process.wait_output("ready")
+    return process
+
+
+def node_red(on: Rig, ports: Sequence[int]) -> Process:
+    flow: list[dict[str, Any]] = [
+        {"id": "broker", "type": "mqtt-broker", "broker": on.broker.host, "port": on.broker.port,
+         "protocolVersion": 5, "keepalive": 60, "cleansession": True},
+        {"id": "tab", "type": "tab"},
+        {"id": "out", "z": "tab", "type": "mqtt out", "broker": "broker", "qos": "1"},
+    ]
+    for index, port in enumerate(ports):
+        flow += [
+            {"id": f"in{index}", "z": "tab", "type": "tcp in", "server": "server", "port": port,
+             "datamode": "stream", "datatype": "buffer", "topic": f"plc/test/link{index}/data",
+             "wires": [[f"decode{index}"]]},
+            {"id": f"decode{index}", "z": "tab", "type": "function", "outputs": 1,
+             "func": (HERE / "node-red/decode.txt").read_text(), "wires": [["out"]]},
+        ]
+    (on.folder / "flows.json").write_text(json.dumps(flow))
+    (on.folder / "settings.js").write_text("module.exports = " + json.dumps({
+        "httpAdminRoot": False, "httpNodeRoot": False, "credentialSecret": False,
+        "telemetry": {"enabled": False}, "flowFile": "flows.json"}))
+    process = on.spawn("node", NODE_RED / "node_modules/node-red/red.js", "--userDir", on.folder,
+                       "--settings", on.folder / "settings.js")
+    process.wait_output("Connected to broker")
+    process.wait_output("listening on port", len(ports))
+    return process
