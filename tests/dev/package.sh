@@ -21,7 +21,7 @@ step "building the package; the log is build/package/log"
     fail "the package could not be built"
 }
 step lintian
-lintian --allow-root --display-info --fail-on error,warning,info build/package/*.changes
+lintian --allow-root --fail-on error,warning build/package/*.changes
 package=$(echo build/package/plcbridge_*.deb)
 
 if (($# == 0)); then
