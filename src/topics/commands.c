@@ -121,13 +121,17 @@ static void obey_control(struct channel *channel, struct request *request,
         commands_result(channel, entry, COMMAND_REJECTED, buffer_text(&request->error));
         return;
     }
-    /* In this order no data slips out, and a link that is to be disabled ends up so. */
-    if (control.communicate != CONTROL_UNTOUCHED)
-        link_communicate(channel->link, control.communicate == CONTROL_ON);
+    /* Whatever stops goes first: each call takes effect at once, and may write an image. */
+    if (control.communicate == CONTROL_OFF)
+        link_communicate(channel->link, false);
+    if (control.enable == CONTROL_OFF)
+        link_enable(channel->link, false);
     if (control.reset == CONTROL_ON)
         link_reset(channel->link);
-    if (control.enable != CONTROL_UNTOUCHED)
-        link_enable(channel->link, control.enable == CONTROL_ON);
+    if (control.communicate == CONTROL_ON)
+        link_communicate(channel->link, true);
+    if (control.enable == CONTROL_ON)
+        link_enable(channel->link, true);
     commands_result(channel, entry, COMMAND_DONE, NULL);
 }
 

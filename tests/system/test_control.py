@@ -83,3 +83,16 @@ def test_reset_clears_the_diagnostics_and_connects_afresh_once(gateway, mqtt, pl
     assert mqtt.wait("oven/result").json["status"] == "rejected"
     assert control("send", id=1, text="a") == "sent"
     assert second.receive(1) == b"a"
+
+
+@pytest.mark.parametrize("ending", [{"enable": False}, {"reset": True}])
+def test_no_image_slips_out_on_a_connection_that_the_same_command_ends(gateway, plc, control,
+                                                                       ending):
+    listener = plc.listen()
+    gateway.start(link(connect=listener.address, framing={"type": "stream"}))
+    connection = listener.accept()
+    gateway.wait_state("oven", "connected")
+    assert control("send", text="a") == "sent"
+    assert control(communicate=False) == "done"
+    assert control(communicate=True, **ending) == "done"
+    assert connection.wait_closed() == b"a"
