@@ -72,9 +72,7 @@ static void forget_oldest(struct ledger *ledger)
     struct ledger_entry *entry = ledger->oldest;
     ledger->oldest = entry->next;
     ledger->closed_count--;
-    /* A corrected command may have taken over the id. */
-    if (map_get(&ledger->by_key, entry->key) == entry)
-        map_remove(&ledger->by_key, entry->key);
+    map_remove(&ledger->by_key, entry->key);
     free_entry(entry);
 }
 
@@ -141,28 +139,28 @@ static void add_asker(struct ledger_entry *entry, struct ledger_route route)
     (*end)->route.correlation = arena_bytes(&entry->arena, route.correlation);
 }
 
-static bool came_to_nothing(const struct ledger_entry *entry)
+/* The earlier result is only quoted: as the status it could claim that this content was sent. */
+static void reject_reuse(const struct ledger_entry *earlier, const struct ledger_command *command,
+                         const struct ledger_port *port, struct instant now)
 {
-    return entry->is_closed &&
-           (entry->status == COMMAND_REJECTED || entry->status == COMMAND_EXPIRED);
+    struct buffer error = {0};
+    buffer_printf(&error,
+                  "id: it was just used for a different command (%s); give each its own, also a "
+                  "corrected one",
+                  earlier->is_closed ? ledger_status_name(earlier->status) : "pending");
+    ledger_reject(command, buffer_text(&error), port, now);
+    buffer_free(&error);
 }
 
-/* Returns false if the command is a new one after all. */
-static bool answer_repeat(struct ledger_entry *earlier, const struct ledger_command *command,
+static void answer_repeat(struct ledger_entry *earlier, const struct ledger_command *command,
                           const struct ledger_port *port, struct instant now)
 {
-    if (earlier->fingerprint != command->fingerprint) {
-        if (came_to_nothing(earlier))
-            return false;
-        /* The earlier result would claim that this content had been sent. */
-        ledger_reject(command, "id: it was just used for a different command; give each its own",
-                      port, now);
-    } else if (earlier->is_closed) {
+    if (earlier->fingerprint != command->fingerprint)
+        reject_reuse(earlier, command, port, now);
+    else if (earlier->is_closed)
         give_result(earlier, command->route, true, port);
-    } else {
+    else
         add_asker(earlier, command->route);
-    }
-    return true;
 }
 
 struct ledger_entry *ledger_open(struct ledger *ledger, const struct ledger_command *command,
@@ -179,7 +177,8 @@ struct ledger_entry *ledger_open(struct ledger *ledger, const struct ledger_comm
         buffer_free(&key);
 
         struct ledger_entry *earlier = map_get(&ledger->by_key, entry->key);
-        if (earlier != NULL && answer_repeat(earlier, command, port, now)) {
+        if (earlier != NULL) {
+            answer_repeat(earlier, command, port, now);
             free_entry(entry);
             return NULL;
         }

@@ -72,16 +72,16 @@ START_TEST(repeats_of_a_pending_command_wait_for_its_result)
 }
 END_TEST
 
-START_TEST(other_content_may_take_an_id_only_if_nothing_was_sent)
+START_TEST(other_content_never_takes_an_id)
 {
-    ck_assert(carry_out("1", 1, COMMAND_REJECTED));
-    ck_assert(carry_out("1", 2, COMMAND_EXPIRED));
+    const enum command_status status = (enum command_status)_i;
+    ck_assert(carry_out("1", 1, status));
     ck_assert(!carry_out("1", 2, COMMAND_SENT));
-    ck_assert(carry_out("1", 3, COMMAND_FAILED));
-    ck_assert(!carry_out("1", 4, COMMAND_SENT));
-    ck_assert(!carry_out("1", 3, COMMAND_SENT));
-    ck_assert_str_eq(buffer_text(&answers),
-                     "rejected> expired> expired> failed> rejected> failed> ");
+    unit_assert_contains(buffer_text(&payload), "\"status\":\"rejected\",\"error\":\"id: ");
+    unit_assert_contains(buffer_text(&payload), ledger_status_name(status));
+    ck_assert(!carry_out("1", 1, COMMAND_SENT));
+    unit_assert_contains(buffer_text(&payload), ledger_status_name(status));
+    unit_assert_contains(buffer_text(&payload), "\"error\":null");
 }
 END_TEST
 
@@ -95,7 +95,6 @@ END_TEST
 
 START_TEST(the_window_is_bounded_in_time)
 {
-    ck_assert(carry_out("1", 1, COMMAND_REJECTED));
     now.mono_ms = 10;
     ck_assert(carry_out("1", 2, COMMAND_SENT));
     now.mono_ms = LEDGER_WINDOW_MS + 9;
@@ -122,7 +121,7 @@ void unit_add(TCase *tests)
     tcase_add_checked_fixture(tests, set_up, tear_down);
     tcase_add_test(tests, a_repeat_gets_the_very_same_result);
     tcase_add_test(tests, repeats_of_a_pending_command_wait_for_its_result);
-    tcase_add_test(tests, other_content_may_take_an_id_only_if_nothing_was_sent);
+    tcase_add_loop_test(tests, other_content_never_takes_an_id, 0, COMMAND_FAILED + 1);
     tcase_add_test(tests, commands_without_an_id_are_all_carried_out);
     tcase_add_test(tests, the_window_is_bounded_in_time);
     tcase_add_test(tests, the_window_is_bounded_in_count);
