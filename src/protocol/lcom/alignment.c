@@ -284,12 +284,11 @@ bool lcom_alignment_may_send(const struct lcom_alignment *alignment)
            alignment->answer_due_ms == CLOCK_NEVER;
 }
 
-uint32_t lcom_alignment_promised_cycle_ms(const struct lcom_alignment *alignment)
+uint32_t lcom_alignment_receive_cycle_ms(const struct lcom_alignment *alignment)
 {
-    /* Our own request is no promise: the block takes its cycle, but sends when its program says. */
-    const bool promised =
-        alignment->peer_offer.mode == SEND_CYCLIC && alignment->receive.mode == SEND_CYCLIC;
-    return promised ? alignment->receive.cycle_ms : 0;
+    /* V2 has no modes: a block that sends only on events announces the cycle 0. */
+    const bool is_cyclic = !is_v1(alignment) || alignment->receive.mode == SEND_CYCLIC;
+    return is_cyclic ? alignment->receive.cycle_ms : 0;
 }
 
 int64_t lcom_alignment_deadline_ms(const struct lcom_alignment *alignment)

@@ -52,8 +52,8 @@ void lcom_alignment_announce(struct lcom_alignment *alignment);
 
 bool lcom_alignment_may_send(const struct lcom_alignment *alignment);
 
-/* The cycle in which the peer has promised to send, or 0. */
-uint32_t lcom_alignment_promised_cycle_ms(const struct lcom_alignment *alignment);
+/* The cycle in which the peer is to send, or 0. */
+uint32_t lcom_alignment_receive_cycle_ms(const struct lcom_alignment *alignment);
 
 int64_t lcom_alignment_deadline_ms(const struct lcom_alignment *alignment);
 void lcom_alignment_tick(struct lcom_alignment *alignment);

@@ -69,7 +69,9 @@ static void speak(struct session *session)
 
 static void realigned(struct session *session)
 {
-    lcom_watch_expect(&session->watch, lcom_alignment_promised_cycle_ms(&session->alignment));
+    /* The V2 block never offers a mode, and starts its cycle when its program says. */
+    lcom_watch_expect(&session->watch, lcom_alignment_receive_cycle_ms(&session->alignment),
+                      session->alignment.peer_offer.mode == SEND_CYCLIC);
     session->channel.host->changed(session->channel.host->context);
 }
 

@@ -16,17 +16,19 @@ void lcom_watch_note_record(struct lcom_watch *watch)
 {
     if (!watch->cycle_missed)
         fault_clear(&watch->channel->host->faults, FAULT_RECEIVE_CYCLE);
+    watch->cycle_runs = true;
     watch->cycle_missed = false;
     watch->cycle_began_ms = watch->channel->now.mono_ms;
 }
 
-void lcom_watch_expect(struct lcom_watch *watch, uint32_t cycle_ms)
+void lcom_watch_expect(struct lcom_watch *watch, uint32_t cycle_ms, bool at_once)
 {
     if (cycle_ms == 0)
         fault_clear(&watch->channel->host->faults, FAULT_RECEIVE_CYCLE);
-    if (cycle_ms == watch->cycle_ms)
+    if (cycle_ms == watch->cycle_ms && (watch->cycle_runs || !at_once))
         return;
     watch->cycle_ms = cycle_ms;
+    watch->cycle_runs = at_once;
     watch->cycle_missed = false;
     watch->cycle_began_ms = watch->channel->now.mono_ms;
 }
@@ -50,7 +52,7 @@ static int64_t life_deadline_ms(const struct lcom_watch *watch)
 
 static int64_t cycle_deadline_ms(const struct lcom_watch *watch, bool holding)
 {
-    if (watch->cycle_ms == 0 || watch->cycle_missed || holding)
+    if (watch->cycle_ms == 0 || !watch->cycle_runs || watch->cycle_missed || holding)
         return CLOCK_NEVER;
     return watch->cycle_began_ms + watch->cycle_ms +
            (watch->cycle_ms > LEAST_TOLERANCE_MS ? watch->cycle_ms : LEAST_TOLERANCE_MS);
@@ -75,7 +77,8 @@ void lcom_watch_tick(struct lcom_watch *watch, bool holding)
     } else if (channel->now.mono_ms >= cycle_deadline_ms(watch, holding)) {
         struct fault fault = fault_make(FAULT_RECEIVE_CYCLE,
                                         "the PLC does not keep its send cycle of %s: lengthen the "
-                                        "cycle, or call its LCom block more often",
+                                        "cycle, or call its LCom block more often. A V2 block that "
+                                        "sends only on events needs the cycle 0",
                                         clock_format_duration(watch->cycle_ms).text);
         fault_add_value(&fault, watch->cycle_ms);
         watch->cycle_missed = true;

@@ -10,6 +10,7 @@ struct lcom_watch {
     int64_t heard_ms;
     uint32_t cycle_ms; /* 0: none to watch */
     int64_t cycle_began_ms;
+    bool cycle_runs;
     bool cycle_missed;
 };
 
@@ -17,8 +18,8 @@ struct lcom_watch {
 void lcom_watch_note_bytes(struct lcom_watch *watch);
 void lcom_watch_note_record(struct lcom_watch *watch);
 
-/* Records are due in this cycle from now on; 0 if they are not. */
-void lcom_watch_expect(struct lcom_watch *watch, uint32_t cycle_ms);
+/* Records are due in this cycle, `at_once` or from the next one on; 0 if they are not. */
+void lcom_watch_expect(struct lcom_watch *watch, uint32_t cycle_ms, bool at_once);
 
 /* It was we who kept the peer from sending its next record until now. */
 void lcom_watch_excuse_cycle(struct lcom_watch *watch);

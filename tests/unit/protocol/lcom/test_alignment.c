@@ -339,15 +339,33 @@ START_TEST(a_missed_receive_cycle_stands_until_one_is_kept)
 }
 END_TEST
 
-START_TEST(a_cycle_that_only_we_asked_for_is_not_watched)
+START_TEST(the_blocks_cycle_is_watched_from_its_first_record)
 {
     struct lcom_rig rig;
-    lcom_rig_init(&rig, LCOM_V1);
+    lcom_rig_init(&rig, (enum lcom_version)_i);
     rig.settings.lcom.request_mode = SEND_CYCLIC;
     rig.settings.lcom.request_cycle_ms = 200;
     lcom_rig_connect(&rig);
     lcom_rig_feed_config(&rig, LCOM_SENDER_CONFIG, values(3, 1, 200, 2000));
-    fake_host_advance(&rig.fake, 10000);
+    receive_after(&rig, 10000, 0);
+    receive_after(&rig, 399, 0);
+    ck_assert_uint_eq(rig.fake.faults, 0);
+    receive_after(&rig, 400, 0);
+    lcom_rig_expect_fault(&rig, FAULT_RECEIVE_CYCLE, "200");
+    receive_after(&rig, 200, 0);
+    ck_assert(!rig.fake.active[FAULT_RECEIVE_CYCLE]);
+    lcom_rig_free(&rig);
+}
+END_TEST
+
+START_TEST(a_plc_that_sends_on_events_has_no_cycle_to_miss)
+{
+    struct lcom_rig rig;
+    lcom_rig_init(&rig, (enum lcom_version)_i);
+    rig.plc.parameters = values(3, 1, _i == LCOM_V1 ? 200 : 0, 2000);
+    lcom_rig_connect(&rig);
+    receive_after(&rig, 0, 0);
+    receive_after(&rig, 10000, 0);
     ck_assert_uint_eq(rig.fake.faults, 0);
     lcom_rig_free(&rig);
 }
@@ -374,5 +392,8 @@ void unit_add(TCase *tests)
     tcase_add_test(tests, communication_is_stopped_and_resumed_between_records);
     tcase_add_test(tests, v2_has_no_telegram_to_stop_communication);
     tcase_add_test(tests, a_missed_receive_cycle_stands_until_one_is_kept);
-    tcase_add_test(tests, a_cycle_that_only_we_asked_for_is_not_watched);
+    tcase_add_loop_test(tests, the_blocks_cycle_is_watched_from_its_first_record, LCOM_V1,
+                        LCOM_V2 + 1);
+    tcase_add_loop_test(tests, a_plc_that_sends_on_events_has_no_cycle_to_miss, LCOM_V1,
+                        LCOM_V2 + 1);
 }
