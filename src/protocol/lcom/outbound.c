@@ -12,6 +12,11 @@ enum {
     ROOM_FOR_NEIGHBOURS = 3 * LCOM_MAX_HEADER
 };
 
+/* Far above the moments for which a busy outbox stops the reading. */
+enum {
+    LONGEST_PAUSE_MS = 5000
+};
+
 void lcom_outbound_free(struct lcom_outbound *outbound)
 {
     buffer_free(&outbound->record);
@@ -52,6 +57,7 @@ static void write_packet(struct lcom_outbound *outbound, struct lcom_ack ack)
         .total = (uint32_t)outbound->record.size,
     };
     outbound->sent_size += packet.length;
+    outbound->written_ms = channel->now.mono_ms;
     outbound->flights[outbound->flight_count++] =
         (struct lcom_flight){outbound->sent_size, channel->now.mono_ms};
     lcom_channel_write(channel, &(struct lcom_telegram){.type = LCOM_DATA, .packet = packet},
@@ -150,6 +156,16 @@ void lcom_outbound_tick(struct lcom_outbound *outbound, uint32_t ack_timeout_ms)
 
 void lcom_outbound_excuse(struct lcom_outbound *outbound)
 {
+    struct lcom_channel *channel = outbound->channel;
     for (size_t i = 0; i < outbound->flight_count; i++)
-        outbound->flights[i].sent_ms = outbound->channel->now.mono_ms;
+        outbound->flights[i].sent_ms = channel->now.mono_ms;
+    if (channel->closed || outbound->sent_size >= outbound->record.size ||
+        channel->now.mono_ms - outbound->written_ms < LONGEST_PAUSE_MS)
+        return;
+    const struct fault why =
+        fault_make(FAULT_SEND,
+                   "a half-sent record was given up, because the full outbox has kept the gateway "
+                   "from reading the PLC's acks for %s: check the broker",
+                   clock_format_duration(LONGEST_PAUSE_MS).text);
+    lcom_channel_close(channel, &why);
 }

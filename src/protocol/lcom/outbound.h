@@ -16,6 +16,7 @@ struct lcom_outbound {
     uint8_t number;
     uint32_t sent_size;
     uint32_t previous_total;
+    int64_t written_ms; /* of the last packet */
     bool ever_acknowledged;
     struct lcom_flight flights[LCOM_MAX_WINDOW]; /* unacknowledged packets, oldest first */
     size_t flight_count;
@@ -42,7 +43,8 @@ int64_t lcom_outbound_deadline_ms(const struct lcom_outbound *outbound, uint32_t
 /* Closes the channel if an ack is overdue. */
 void lcom_outbound_tick(struct lcom_outbound *outbound, uint32_t ack_timeout_ms);
 
-/* Starts the ack timeout afresh. */
+/* We have not been reading: starts the ack timeout afresh. Closes the channel if that has held up
+ * a half-sent record for long, since its rest would complete a stale command. */
 void lcom_outbound_excuse(struct lcom_outbound *outbound);
 
 #endif

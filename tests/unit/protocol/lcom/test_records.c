@@ -245,6 +245,22 @@ START_TEST(each_packet_has_the_whole_ack_timeout)
 }
 END_TEST
 
+START_TEST(a_half_sent_record_does_not_outlast_a_long_deafness)
+{
+    const bool is_half_sent = _i != 0;
+    struct lcom_rig rig;
+    connect_default(&rig, LCOM_V2);
+    ck_assert(lcom_rig_send(&rig, is_half_sent ? 6000 : 60));
+    for (int64_t deaf_ms = 0; deaf_ms < 5000; deaf_ms += 250) {
+        ck_assert(!rig.fake.closed);
+        fake_host_advance(&rig.fake, 250);
+        lcom_protocol.excuse(rig.fake.session, rig.fake.now);
+    }
+    ck_assert(rig.fake.closed == is_half_sent && rig.fake.active[FAULT_SEND] == is_half_sent);
+    lcom_rig_free(&rig);
+}
+END_TEST
+
 START_TEST(stale_acks_are_tolerated_and_not_answered)
 {
     struct lcom_rig rig;
@@ -305,6 +321,7 @@ void unit_add(TCase *tests)
     tcase_add_test(tests, memory_follows_what_has_arrived);
     tcase_add_loop_test(tests, a_record_that_does_not_fit_is_refused, LCOM_V1, LCOM_V2 + 1);
     tcase_add_loop_test(tests, each_packet_has_the_whole_ack_timeout, LCOM_V1, LCOM_V2 + 1);
+    tcase_add_loop_test(tests, a_half_sent_record_does_not_outlast_a_long_deafness, 0, 2);
     tcase_add_test(tests, stale_acks_are_tolerated_and_not_answered);
     tcase_add_loop_test(tests, a_wrong_ack_is_shown_and_ends_the_connection, 0,
                         COUNT_OF(wrong_acks));
