@@ -251,12 +251,14 @@ def test_a_close_notice_is_told_from_a_broken_connection(site):
     peer.wait(lambda: peer.close_announced)
 
 
-def test_the_block_is_brought_round_to_a_fixed_v1(site):
-    site.start({"version": 1})
+def test_the_block_is_brought_round_to_a_fixed_v1(site, mqtt):
+    site.start({"version": 1}, control=True)
     first = site.peer(2)
     assert first.wait(lambda: first.wrong_version) == 0x10
     assert site.gateway.wait_diagnostic("cell", "4010")["values"] == [100, 200]
     assert site.connect(1).send_record(b"V1")
+    assert site.gateway.wait_state("cell", "connected")["error"]["code"] == "4010"
+    mqtt.publish("cell/control", {"reset": True})
     site.gateway.wait_diagnostic("cell", "4010", active=False)
 
 

@@ -86,6 +86,8 @@ static void settle_send(struct lcom_alignment *alignment, struct lcom_parameters
                          send.cycle_ms != alignment->send.cycle_ms;
     alignment->send = send;
     alignment->send_settled = true;
+    if (send.mode == SEND_NONE)
+        fault_clear(&channel->host->faults, FAULT_ACK_TIMEOUT);
     channel->host->counters->last_sender_config_wall_ms = channel->now.wall_ms;
     if (is_news && is_v1(alignment) && settings->send_mode != SEND_NONE)
         channel->host->send_agreed(
@@ -255,6 +257,8 @@ void lcom_alignment_communicate(struct lcom_alignment *alignment, bool on)
     if (alignment->stopped == !on)
         return;
     alignment->stopped = !on;
+    if (alignment->stopped)
+        fault_clear(&alignment->channel->host->faults, FAULT_ACK_TIMEOUT);
     alignment->announcement_due = true;
 }
 

@@ -32,8 +32,8 @@ static const char *version_remedy(const struct lcom_channel *channel, uint8_t th
                "to this connection";
     if (channel->settings.lcom.version == LCOM_AUTO)
         return "It spoke too late for `version: auto`: if this recurs, set lcom.version to 2";
-    return "A V2 block changes over on its next connection; to avoid the detour, or if this "
-           "stays, set lcom.version to auto";
+    return "A V2 block changes over on its next connection; to avoid that detour and this "
+           "error, set lcom.version to auto";
 }
 
 struct fault lcom_cause_other_version(const struct lcom_channel *channel, struct bytes lead,
@@ -43,7 +43,8 @@ struct fault lcom_cause_other_version(const struct lcom_channel *channel, struct
     const int major = lead.data[0] >> 4;
     const int minor = lead.data[0] & 0x0F;
     struct fault fault = fault_make(
-        FAULT_DIFFERENT_VERSIONS, "the PLC speaks LCom V%d.%d (%s), and this link V%d.0. %s", major,
+        FAULT_DIFFERENT_VERSIONS,
+        "the PLC speaks LCom V%d.%d (%s), and this link V%d.0. %s" LCOM_STAYS_UNTIL_RESET, major,
         minor, show(lead, rest).text, own, version_remedy(channel, lead.data[0]));
     fault_add_value(&fault, own * 100);
     fault_add_value(&fault, major * 100 + minor);

@@ -108,7 +108,6 @@ static void take_config(struct session *session, const struct lcom_telegram *tel
     const bool connects = completes_handshake(session, telegram->type);
     if (connects) {
         session->phase = PHASE_ESTABLISHED;
-        fault_clear(&channel->host->faults, FAULT_DIFFERENT_VERSIONS);
         channel->host->established(channel->host->context);
     }
     lcom_alignment_take(&session->alignment, telegram->type, telegram->config.parameters);

@@ -1,5 +1,7 @@
 #include "protocol/lcom/sizes.h"
 
+#include "protocol/lcom/causes.h"
+
 #include <inttypes.h>
 
 /* The first additional value of each error. */
@@ -25,20 +27,21 @@ void lcom_sizes_compare(const struct lcom_channel *channel)
     struct fault fault;
     /* The block cuts records to our limit without telling us, so that is the graver mismatch. */
     if (peer->send_size > limit) {
-        fault = fault_make(FAULT_BUFFER_LENGTH,
-                           "the PLC's send buffer has %" PRIu32 " bytes, but this link takes "
-                           "%" PRIu32 " at most, and the PLC may cut longer records short: raise "
-                           "max_record, or make the PLC's send buffer smaller",
-                           peer->send_size, limit);
+        fault =
+            fault_make(FAULT_BUFFER_LENGTH,
+                       "the PLC's send buffer has %" PRIu32 " bytes, but this link takes "
+                       "%" PRIu32 " at most, and the PLC may cut longer records short: raise "
+                       "max_record, or make the PLC's send buffer smaller" LCOM_STAYS_UNTIL_RESET,
+                       peer->send_size, limit);
         add_values(&fault, MISMATCH_OF_OWN_RECEIVE_BUFFER, limit, peer->send_size);
     } else if (send_size > peer->receive_size) {
         fault = fault_make(FAULT_BUFFER_LENGTH,
                            "the layout to be sent has %zu bytes, but the PLC's receive buffer "
-                           "only %" PRIu32 ": enlarge that buffer, or correct the layout",
+                           "only %" PRIu32
+                           ": enlarge that buffer, or correct the layout" LCOM_STAYS_UNTIL_RESET,
                            send_size, peer->receive_size);
         add_values(&fault, MISMATCH_OF_OWN_SEND_BUFFER, send_size, peer->receive_size);
     } else {
-        fault_clear(&channel->host->faults, FAULT_BUFFER_LENGTH);
         return;
     }
     fault_raise(&channel->host->faults, &fault);

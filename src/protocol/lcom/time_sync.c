@@ -1,6 +1,7 @@
 #include "protocol/lcom/time_sync.h"
 
 #include "base/hex.h"
+#include "protocol/lcom/causes.h"
 
 #include <time.h>
 
@@ -62,16 +63,14 @@ void lcom_time_sync_review(struct lcom_time_sync *sync)
                                         .check_ms = channel->now.mono_ms,
                                         .day = INT64_MIN};
     }
-    if (active || !wanted) {
-        fault_clear(&channel->host->faults, FAULT_TIME_SYNC_SETTINGS);
+    if (active || !wanted)
         return;
-    }
-    struct fault fault =
-        fault_make(FAULT_TIME_SYNC_SETTINGS,
-                   "the time is not sent, because %s, or turn lcom.time_sync.send off",
-                   own->time_accept
-                       ? "only one side can give it: turn lcom.time_sync.accept off"
-                       : "the PLC does not take it: have its LCom block use received time stamps");
+    struct fault fault = fault_make(
+        FAULT_TIME_SYNC_SETTINGS,
+        "the time is not sent, because %s, or turn lcom.time_sync.send off" LCOM_STAYS_UNTIL_RESET,
+        own->time_accept
+            ? "only one side can give it: turn lcom.time_sync.accept off"
+            : "the PLC does not take it: have its LCom block use received time stamps");
     fault_add_value(&fault, BAD_SYNC_MODE);
     fault_raise(&channel->host->faults, &fault);
 }
@@ -106,13 +105,12 @@ void lcom_time_sync_take(const struct lcom_time_sync *sync, struct lcom_time tim
     if (!channel->settings.lcom.time_accept)
         return;
     if (!time.valid) {
-        fault_report(&host->faults, FAULT_TIME_SYNC_SETTINGS, 0,
-                     "the PLC sent a time that does not exist (%s): set its clock",
-                     hex_excerpt(telegram).text);
+        fault_report(
+            &host->faults, FAULT_TIME_SYNC_SETTINGS, 0,
+            "the PLC sent a time that does not exist (%s): set its clock" LCOM_STAYS_UNTIL_RESET,
+            hex_excerpt(telegram).text);
         return;
     }
-    if (channel->settings.lcom.time_mode == LCOM_TIME_OFF)
-        fault_clear(&host->faults, FAULT_TIME_SYNC_SETTINGS);
     struct clock_text local = clock_format(time.local_ms);
     local.text[strcspn(local.text, "Z")] = '\0';
     host->counters->last_time_sync_wall_ms = channel->now.wall_ms;

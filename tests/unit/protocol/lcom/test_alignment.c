@@ -246,7 +246,7 @@ START_TEST(buffers_that_do_not_match_are_reported)
     lcom_rig_expect_fault(&rig, FAULT_BUFFER_LENGTH, "1 300 299");
     rig.plc.receive_size = 300;
     lcom_rig_feed_config(&rig, LCOM_SENDER_CONFIG, rig.plc.parameters);
-    ck_assert(!rig.fake.active[FAULT_BUFFER_LENGTH]);
+    lcom_rig_expect_fault(&rig, FAULT_BUFFER_LENGTH, "1 300 299");
     rig.plc.send_size = 1001;
     lcom_rig_feed_config(&rig, LCOM_SENDER_CONFIG, rig.plc.parameters);
     lcom_rig_expect_fault(&rig, FAULT_BUFFER_LENGTH, "2 1000 1001");
@@ -310,6 +310,21 @@ START_TEST(v2_has_no_telegram_to_stop_communication)
     lcom_protocol.communicate(rig.fake.session, true, rig.fake.now);
     lcom_rig_expect_silence(&rig);
     ck_assert(lcom_rig_ready(&rig));
+    lcom_rig_free(&rig);
+}
+END_TEST
+
+START_TEST(an_inactive_sender_has_no_ack_timeout)
+{
+    struct lcom_rig rig;
+    lcom_rig_init(&rig, (enum lcom_version)_i);
+    lcom_rig_connect(&rig);
+    rig.fake.active[FAULT_ACK_TIMEOUT] = true;
+    if (_i == LCOM_V1)
+        lcom_rig_feed_config(&rig, LCOM_RECEIVER_CONFIG, values(0, 1, 100, 500));
+    else
+        lcom_protocol.communicate(rig.fake.session, false, rig.fake.now);
+    ck_assert(!rig.fake.active[FAULT_ACK_TIMEOUT]);
     lcom_rig_free(&rig);
 }
 END_TEST
@@ -391,6 +406,7 @@ void unit_add(TCase *tests)
                         LCOM_V2 + 1);
     tcase_add_test(tests, communication_is_stopped_and_resumed_between_records);
     tcase_add_test(tests, v2_has_no_telegram_to_stop_communication);
+    tcase_add_loop_test(tests, an_inactive_sender_has_no_ack_timeout, LCOM_V1, LCOM_V2 + 1);
     tcase_add_test(tests, a_missed_receive_cycle_stands_until_one_is_kept);
     tcase_add_loop_test(tests, the_blocks_cycle_is_watched_from_its_first_record, LCOM_V1,
                         LCOM_V2 + 1);

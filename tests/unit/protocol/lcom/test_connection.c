@@ -68,7 +68,7 @@ START_TEST(a_peer_of_the_other_version_gets_to_read_ours)
 }
 END_TEST
 
-START_TEST(a_good_handshake_clears_the_faults_of_earlier_ones)
+START_TEST(a_good_handshake_clears_all_faults_but_those_that_need_a_reset)
 {
     static const enum fault_kind kinds[] = {FAULT_TIME_SYNC_SETTINGS, FAULT_BUFFER_LENGTH,
                                             FAULT_BAD_SENDER_CONFIG,  FAULT_BAD_RECEIVER_CONFIG,
@@ -82,8 +82,12 @@ START_TEST(a_good_handshake_clears_the_faults_of_earlier_ones)
     lcom_rig_feed_config(&rig, LCOM_SENDER_CONFIG, rig.plc.parameters);
     if (_i == LCOM_V1)
         lcom_rig_feed_config(&rig, LCOM_RECEIVER_CONFIG, rig.plc.parameters);
+    struct buffer staying = {0};
     for (size_t kind = 0; kind < FAULT_KIND_COUNT; kind++)
-        ck_assert_msg(!rig.fake.active[kind], "%s stays", fault_type((enum fault_kind)kind)->code);
+        if (rig.fake.active[kind])
+            buffer_printf(&staying, "%s ", fault_type((enum fault_kind)kind)->code);
+    ck_assert_str_eq(buffer_text(&staying), "2003 2004 4010 ");
+    buffer_free(&staying);
     lcom_rig_free(&rig);
 }
 END_TEST
@@ -250,7 +254,7 @@ void unit_add(TCase *tests)
     tcase_add_test(tests, auto_takes_silence_for_v1);
     tcase_add_test(tests, auto_says_nothing_to_another_protocol);
     add_for_both(tests, a_peer_of_the_other_version_gets_to_read_ours);
-    add_for_both(tests, a_good_handshake_clears_the_faults_of_earlier_ones);
+    add_for_both(tests, a_good_handshake_clears_all_faults_but_those_that_need_a_reset);
     add_for_both(tests, data_before_the_handshake_is_not_taken);
     add_for_both(tests, a_sign_of_life_fills_each_pause);
     add_for_both(tests, silence_ends_after_three_or_four_of_the_peers_cycles);
