@@ -9,7 +9,6 @@ struct subscriptions {
     struct subscription *items;
     size_t count;
     bool changed; /* since subscriptions_report() */
-    bool reported;
 };
 
 void subscriptions_add(struct subscriptions *list, struct session *session, const char *topic);

@@ -33,24 +33,32 @@ static bool can_put_off(const struct outbox *outbox)
            content->totals[LANE_WAITING].bytes > 2 * (uint64_t)room_step_bytes(outbox);
 }
 
-static int64_t remove_rows(struct outbox *outbox, enum lane_kind lane, struct span span,
-                           bool lazily, struct tally *removed)
+static void note_gone(struct outbox *outbox, enum lane_kind lane, struct span span)
 {
-    span.last = (lazily ? store_spend : store_remove)(outbox->disk.store, lane, span,
-                                                      room_step_bytes(outbox), removed);
     struct oversize *oversize = &outbox->oversize;
     if (oversize->lane == lane && oversize->id >= span.first && oversize->id <= span.last)
         oversize->bytes = 0;
+}
+
+static int64_t remove_rows(struct outbox *outbox, enum lane_kind lane, struct span span,
+                           struct tally *removed)
+{
+    span.last = store_remove(outbox->disk.store, lane, span, room_step_bytes(outbox), removed);
+    note_gone(outbox, lane, span);
     return span.last;
 }
 
 static struct deletion delete_done(struct outbox *outbox, const struct lane *lane)
 {
+    const struct span *spans = lane->done.items;
+    if (lane->kind == LANE_WAITING && lane->done.count == 1 && can_put_off(outbox) &&
+        store_spend(outbox->disk.store, lane->kind, spans[0], lane->done_tally)) {
+        note_gone(outbox, lane->kind, spans[0]);
+        return (struct deletion){spans[0].last, lane->done_tally};
+    }
     struct deletion deletion = {0};
-    const bool lazily = lane->kind == LANE_WAITING && can_put_off(outbox);
     for (size_t i = 0; i < lane->done.count && deletion.tally.bytes < room_step_bytes(outbox); i++)
-        deletion.through_id =
-            remove_rows(outbox, lane->kind, lane->done.items[i], lazily, &deletion.tally);
+        deletion.through_id = remove_rows(outbox, lane->kind, spans[i], &deletion.tally);
     return deletion;
 }
 
@@ -207,7 +215,7 @@ bool spill_drop_step(struct outbox *outbox, int64_t now_ms)
     const struct span span = {has_refused ? 1 : lane->cursor_id + 1, LARGEST_ID};
     struct tally dropped = {0};
     store_begin(store);
-    remove_rows(outbox, lane->kind, span, false, &dropped);
+    remove_rows(outbox, lane->kind, span, &dropped);
     if (!commit(outbox, now_ms))
         return false;
     queue_clear(&lane->read_ahead);

@@ -465,36 +465,29 @@ static void delete_rows(struct store *store, enum lane_kind lane, struct span sp
     step(store, store->queries[lane][QUERY_DELETE]);
 }
 
-static struct span uncount(struct store *store, enum lane_kind lane, struct span span,
-                           uint64_t bytes, struct tally *removed)
+int64_t store_remove(struct store *store, enum lane_kind lane, struct span span, uint64_t bytes,
+                     struct tally *removed)
 {
     if (span.first <= store->staged.spent_id[lane])
         span.first = store->staged.spent_id[lane] + 1;
     struct tally found = {0};
     span = measure(store, lane, span, bytes > removed->bytes ? bytes - removed->bytes : 0, &found);
+    delete_rows(store, lane, span);
     tally_subtract(&store->staged.totals[lane], found);
     tally_add(removed, found);
-    return span;
-}
-
-int64_t store_remove(struct store *store, enum lane_kind lane, struct span span, uint64_t bytes,
-                     struct tally *removed)
-{
-    span = uncount(store, lane, span, bytes, removed);
-    delete_rows(store, lane, span);
     return span.last;
 }
 
-int64_t store_spend(struct store *store, enum lane_kind lane, struct span span, uint64_t bytes,
-                    struct tally *removed)
+bool store_spend(struct store *store, enum lane_kind lane, struct span span, struct tally size)
 {
     int64_t *spent_id = &store->staged.spent_id[lane];
     struct tally before = {0};
     measure(store, lane, (struct span){*spent_id + 1, span.first - 1}, 0, &before);
-    if (before.messages > 0 || span.last <= *spent_id)
-        return store_remove(store, lane, span, bytes, removed);
-    *spent_id = uncount(store, lane, span, bytes, removed).last;
-    return *spent_id;
+    if (before.messages > 0 || span.first <= *spent_id)
+        return false;
+    *spent_id = span.last;
+    tally_subtract(&store->staged.totals[lane], size);
+    return true;
 }
 
 void store_purge(struct store *store, enum lane_kind lane, uint64_t bytes)

@@ -78,10 +78,9 @@ void store_touch(struct store *store);
 int64_t store_remove(struct store *store, enum lane_kind lane, struct span span, uint64_t bytes,
                      struct tally *removed);
 
-/* The same, but where no message precedes the span its rows are only marked as spent. That writes
- * one page, where deleting writes all of theirs. */
-int64_t store_spend(struct store *store, enum lane_kind lane, struct span span, uint64_t bytes,
-                    struct tally *removed);
+/* Marks the rows of `span`, which add up to `size`, as spent. That writes one page, where deleting
+ * writes all of theirs. Returns false, and does nothing, if a message precedes them. */
+bool store_spend(struct store *store, enum lane_kind lane, struct span span, struct tally size);
 
 /* Deletes about `bytes` of spent rows. */
 void store_purge(struct store *store, enum lane_kind lane, uint64_t bytes);

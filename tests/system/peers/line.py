@@ -71,8 +71,8 @@ class Line:
         return strict_json(self._gateway.command("status", "--json", status=None).stdout)
 
     def wait_outbox(self, holds: Callable[[Any], object]) -> Any:
-        def probe() -> Any:
-            outbox = self.status()["outbox"]
+        def probe() -> dict[str, Any] | None:
+            outbox: dict[str, Any] = self.status()["outbox"]
             return outbox if holds(outbox) else None
 
         return wait_until(probe, "the outbox")
