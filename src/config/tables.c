@@ -57,7 +57,7 @@ static const struct choice outbox_policies[] = {
     {"drop_oldest", OUTBOX_DROP_OLDEST}, {"block", OUTBOX_BLOCK}, {NULL, 0}};
 
 static const struct option outbox_options[] = {
-    {"max_size", OPTION_SIZE, CONFIG(outbox.max_size), "256MiB", .min = 64 << 10,
+    {"max_size", OPTION_SIZE, CONFIG(outbox.max_size), "256MiB", .min = 256 << 10,
      .max = INT64_C(1) << 40},
     {"when_full", OPTION_CHOICE, CONFIG(outbox.when_full), "drop_oldest",
      .choices = outbox_policies},

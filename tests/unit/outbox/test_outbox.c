@@ -184,6 +184,19 @@ START_TEST(drop_oldest_keeps_the_files_within_max_size_and_counts)
 }
 END_TEST
 
+START_TEST(the_smallest_max_size_is_kept_too)
+{
+    limit(256 << 10, _i == 0 ? OUTBOX_DROP_OLDEST : OUTBOX_BLOCK);
+    for (int i = 0; i < 2000 && !outbox_blocks(box.outbox); i++)
+        box_fill(1, 300);
+    box_pass(200);
+    ck_assert(box.active[FAULT_OUTBOX_FULL]);
+    box_expect(stats().dropped_messages + 1, box.pushed);
+    box_pass(5000);
+    ck_assert_uint_le(box.most_disk_bytes, 256 << 10);
+}
+END_TEST
+
 START_TEST(block_stops_the_links_in_time_and_keeps_what_comes_anyway)
 {
     limit(1 << 20, OUTBOX_BLOCK);
@@ -322,6 +335,7 @@ void unit_add(TCase *tests)
     tcase_add_loop_test(tests, a_large_backlog_is_deleted_after_its_replay_also_across_a_crash, 0,
                         2);
     tcase_add_loop_test(tests, drop_oldest_keeps_the_files_within_max_size_and_counts, 0, 5);
+    tcase_add_loop_test(tests, the_smallest_max_size_is_kept_too, 0, 2);
     tcase_add_test(tests, block_stops_the_links_in_time_and_keeps_what_comes_anyway);
     tcase_add_test(tests, a_lower_max_size_takes_effect);
     tcase_add_test(tests, a_message_larger_than_max_size_displaces_no_other);
