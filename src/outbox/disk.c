@@ -251,12 +251,9 @@ void disk_failed(struct outbox *outbox, int64_t now_ms)
 void disk_salvage_step(struct outbox *outbox, int64_t now_ms)
 {
     struct disk *disk = &outbox->disk;
-    if (disk->store == NULL) {
+    const bool failed = disk->store != NULL && !salvage_step(disk->salvage, disk->store);
+    if (failed || disk->store == NULL || salvage_is_done(disk->salvage))
         end_salvage(outbox);
-    } else if (!salvage_step(disk->salvage, disk->store)) {
-        end_salvage(outbox);
+    if (failed)
         disk_failed(outbox, now_ms);
-    } else if (salvage_is_done(disk->salvage)) {
-        end_salvage(outbox);
-    }
 }

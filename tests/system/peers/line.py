@@ -79,9 +79,12 @@ class Line:
 
     def wait_read(self) -> None:
         """Waits until this run of the gateway has read all records."""
-        wait_until(lambda: sum(it["stats"]["records_received"] for it in self.status()["links"]
-                               if it["name"] in self.sent) == sum(self.sent.values()),
-                   "the records to be read")
+
+        def count() -> int:
+            return sum(it["stats"]["records_received"] for it in self.status()["links"]
+                       if it["name"] in self.sent)
+
+        wait_until(lambda: count() == sum(self.sent.values()), "the records to be read")
 
     def faults(self) -> dict[str, Any]:
         """The gateway's active diagnostics, by name."""
