@@ -10,7 +10,10 @@ AC_PROG_RANLIB
 PKG_PROG_PKG_CONFIG
 
 PKG_CHECK_MODULES([DEPS],
-    [libmosquitto yaml-0.1 libsystemd json-c libcares sqlite3 libssl libcrypto libmicrohttpd])
+    [libmosquitto yaml-0.1 libsystemd json-c libcares sqlite3 libssl libcrypto])
+dnl Its header is needed here, but the library is loaded only when metrics are turned on.
+PKG_CHECK_MODULES([HTTPD], [libmicrohttpd])
+AC_SEARCH_LIBS([dlopen], [dl])
 dnl Debian ships no pkg-config file for libev.
 AC_SEARCH_LIBS([ev_run], [ev], [], [AC_MSG_ERROR([libev is missing: install libev-dev])])
 AC_SEARCH_LIBS([floor], [m])

@@ -3,11 +3,11 @@
 #include "base/alloc.h"
 #include "gateway/acceptor.h"
 #include "gateway/exposition.h"
+#include "gateway/httpd.h"
 #include "gateway/report.h"
 #include "link/socket.h"
 
 #include <errno.h>
-#include <microhttpd.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -20,6 +20,7 @@ struct metrics {
     struct gateway *gateway;
     struct address address;
     struct acceptor acceptor;
+    struct httpd httpd;
     struct MHD_Daemon *server; /* NULL while it is off */
     ev_io activity;            /* on the server's epoll descriptor */
     struct deadline deadline;
@@ -57,23 +58,23 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     struct buffer body = {0};
     const unsigned int status = render(metrics->gateway, method, path, &body);
     struct MHD_Response *response =
-        MHD_create_response_from_buffer(body.size, body.data, MHD_RESPMEM_MUST_COPY);
+        metrics->httpd.create_response_from_buffer(body.size, body.data, MHD_RESPMEM_MUST_COPY);
     buffer_free(&body);
     if (response == NULL)
         return MHD_NO;
-    (void)MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE,
-                                  "text/plain; version=0.0.4; charset=utf-8");
-    const enum MHD_Result result = MHD_queue_response(connection, status, response);
-    MHD_destroy_response(response);
+    (void)metrics->httpd.add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE,
+                                             "text/plain; version=0.0.4; charset=utf-8");
+    const enum MHD_Result result = metrics->httpd.queue_response(connection, status, response);
+    metrics->httpd.destroy_response(response);
     return result;
 }
 
 static void run_server(void *context)
 {
     struct metrics *metrics = context;
-    (void)MHD_run(metrics->server);
+    (void)metrics->httpd.run(metrics->server);
     MHD_UNSIGNED_LONG_LONG wait_ms = 0;
-    const bool has_work = MHD_get_timeout(metrics->server, &wait_ms) == MHD_YES;
+    const bool has_work = metrics->httpd.get_timeout(metrics->server, &wait_ms) == MHD_YES;
     deadline_set(&metrics->deadline, has_work ? clock_mono_ms() + (int64_t)wait_ms : CLOCK_NEVER);
 }
 
@@ -95,7 +96,7 @@ static void on_client(void *context, int fd)
         return;
     }
     /* It closes the descriptor itself if it has no room. */
-    (void)MHD_add_connection(metrics->server, fd, &peer.any, size);
+    (void)metrics->httpd.add_connection(metrics->server, fd, &peer.any, size);
     run_server(metrics);
 }
 
@@ -106,7 +107,7 @@ static void stop(struct metrics *metrics)
     if (metrics->server == NULL)
         return;
     ev_io_stop(metrics->gateway->loop, &metrics->activity);
-    MHD_stop_daemon(metrics->server);
+    metrics->httpd.stop_daemon(metrics->server);
     metrics->server = NULL;
 }
 
@@ -117,13 +118,14 @@ static bool start(struct metrics *metrics)
     if (fd < 0)
         return false;
     acceptor_open(&metrics->acceptor, loop, fd, on_client, metrics);
-    metrics->server = MHD_start_daemon(MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET, 0, NULL, NULL,
-                                       on_request, metrics, MHD_OPTION_CONNECTION_LIMIT,
-                                       (unsigned int)MAX_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT,
-                                       (unsigned int)IDLE_TIMEOUT_S, MHD_OPTION_END);
+    metrics->server = metrics->httpd.start_daemon(
+        MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET, 0, NULL, NULL, on_request, metrics,
+        MHD_OPTION_CONNECTION_LIMIT, (unsigned int)MAX_CONNECTIONS, MHD_OPTION_CONNECTION_TIMEOUT,
+        (unsigned int)IDLE_TIMEOUT_S, MHD_OPTION_END);
     if (metrics->server == NULL)
         return false;
-    const int epoll_fd = MHD_get_daemon_info(metrics->server, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;
+    const int epoll_fd =
+        metrics->httpd.get_daemon_info(metrics->server, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;
     ev_io_init(&metrics->activity, on_activity, epoll_fd, EV_READ);
     metrics->activity.data = metrics;
     ev_io_start(loop, &metrics->activity);
@@ -136,6 +138,12 @@ void metrics_listen(struct metrics *metrics, const struct address *address)
         return;
     stop(metrics);
     metrics->address = *address;
+    const char *missing = address_is_set(address) ? httpd_load(&metrics->httpd) : NULL;
+    if (missing != NULL) {
+        fault_report(&metrics->gateway->faults, FAULT_METRICS_SOCKET, 0,
+                     "cannot serve metrics: %s. Install libmicrohttpd12", missing);
+        return;
+    }
     if (!address_is_set(address) || start(metrics)) {
         fault_clear(&metrics->gateway->faults, FAULT_METRICS_SOCKET);
         return;
