@@ -174,7 +174,7 @@ static void on_opened(void *context)
     if (dialer->round.unanswered_5 == 1) {
         dialer->round.rechecking = true;
         session_disconnect(dialer->session);
-        session_flush(dialer->session);
+        session_flush(dialer->session, 0);
         session_give_up(dialer->session);
         return;
     }

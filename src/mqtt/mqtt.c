@@ -215,7 +215,8 @@ static void on_end_of_turn(struct ev_loop *loop, ev_prepare *watcher, int events
     if (advanced)
         advance(mqtt);
     const uint64_t retired = publisher->retired;
-    session_flush(session);
+    const bool in_a_hurry = leaving || fed != FEED_EMPTY;
+    session_flush(session, in_a_hurry ? 0 : outbox_deadline_ms(publisher->outbox));
     /* QoS 0 is done once it is written, and no answer will wake the loop for what comes next. */
     const bool made_room = publisher->retired != retired && (fed != FEED_EMPTY || leaving);
     if (advanced || made_room || fed == FEED_AGAIN)

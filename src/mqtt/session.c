@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "base/arena.h"
 #include "base/deadline.h"
+#include "mqtt/doze.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -51,6 +52,7 @@ struct session {
     struct session_end end;
     ev_io socket;
     struct deadline timer;
+    struct doze doze;
     unsigned hang_ups;
     size_t queued;
     struct arena arrivals;
@@ -66,6 +68,7 @@ static void finish(struct session *session, enum session_cause cause, int code)
     session->end = (struct session_end){session->state == LEAVING ? SESSION_LEFT : cause, code};
     session->state = ENDED;
     ev_io_stop(session->loop, &session->socket);
+    doze_forget(&session->doze);
     deadline_set(&session->timer, 0);
 }
 
@@ -349,6 +352,7 @@ struct session *session_create(struct ev_loop *loop, const struct session_plan *
     session->arrivals_end = &session->first_arrival;
     ev_init(&session->socket, on_socket);
     session->socket.data = session;
+    doze_init(&session->doze, loop);
     deadline_init(&session->timer, loop, on_timer, session);
     deadline_set(&session->timer, clock_mono_ms() + DIAL_MS);
     dial(session, plan);
@@ -361,6 +365,7 @@ void session_destroy(struct session *session)
         return;
     ev_io_stop(session->loop, &session->socket);
     deadline_stop(&session->timer);
+    doze_forget(&session->doze);
     mosquitto_destroy(session->client);
     arena_free(&session->arrivals);
     free(session);
@@ -450,7 +455,7 @@ static void cork(const struct session *session, int on)
     (void)setsockopt(mosquitto_socket(session->client), IPPROTO_TCP, TCP_CORK, &on, sizeof on);
 }
 
-void session_flush(struct session *session)
+void session_flush(struct session *session, int64_t answers_due_ms)
 {
     if (session->state != OPEN && session->state != LEAVING)
         return;
@@ -462,6 +467,13 @@ void session_flush(struct session *session)
         check(session, mosquitto_loop_write(session->client, 1));
         if (corked && session->state != ENDED)
             cork(session, 0);
+    }
+    if (session->state == OPEN && (session->queued > 0 || session->doze.fd >= 0)) {
+        const int64_t now_ms = clock_mono_ms();
+        if (answers_due_ms <= now_ms + 2 * DOZE_MS)
+            doze_wake(&session->doze);
+        else if (session->queued > 0)
+            doze_after_sending(&session->doze, session->socket.fd, now_ms);
     }
     session->queued = 0;
     watch(session, mosquitto_want_write(session->client));

@@ -95,8 +95,9 @@ int session_unsubscribe(struct session *session, const char *topic);
 
 void session_disconnect(struct session *session);
 
-/* Writes what is queued. To be called at the end of each turn of the loop. */
-void session_flush(struct session *session);
+/* Writes what is queued. To be called at the end of each turn of the loop. The broker's answers may
+ * be left to gather for a moment, unless `answers_due_ms` is near. */
+void session_flush(struct session *session, int64_t answers_due_ms);
 
 /* Ends it for lack of an answer. */
 void session_give_up(struct session *session);
