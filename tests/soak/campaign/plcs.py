@@ -1,0 +1,99 @@
+"""LCom PLCs that run beside a scenario, each on a thread of its own."""
+
+import contextlib
+import socket
+import threading
+import time
+
+from harness import TIMEOUT_S, wait_until
+from peers.lcom import LIFE_SIGN, LcomPeer
+
+from .ledger import record
+
+
+class Caller:
+    """Dials the gateway whenever it has no connection, from the namespace in which it was made."""
+
+    def __init__(self, address: tuple[str, int], version: int = 2) -> None:
+        self.connections = 0
+        self._address = address
+        self._version = version
+        self._closing = threading.Event()
+        self._peer: LcomPeer | None = None
+        self._complaints: list[str] = []
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        if peer := self._peer:
+            with contextlib.suppress(AssertionError):  # The thread collects the complaints.
+                peer.close()
+        self._thread.join()
+        assert not self._complaints, self._complaints
+
+    def _run(self) -> None:
+        while not self._closing.wait(0.005):
+            # The peer asserts when the connection ends, which here is to be expected.
+            with contextlib.suppress(OSError, AssertionError):
+                with socket.create_connection(self._address, 0.5) as connected:
+                    with LcomPeer(connected, self._version) as peer:
+                        self._peer = peer
+                        peer.wait_connected()
+                        self.connections += 1
+                        self._talk(peer)
+            if self._peer:
+                self._complaints += self._peer.complaints
+                self._peer = None
+
+    def _talk(self, peer: LcomPeer) -> None:
+        raise NotImplementedError
+
+
+class Producer(Caller):
+    """Sends each record until it is acknowledged, and then the next."""
+
+    def __init__(self, address: tuple[str, int], version: int = 2, pause_s: float = 0.02,
+                 patience_s: float = TIMEOUT_S) -> None:
+        self.acknowledged = 0
+        self.resent = 0
+        self.longest_wait_s = 0.0
+        self._pause_s = pause_s
+        self._patience_s = patience_s
+        self._finishing = False
+        self._finished = False
+        super().__init__(address, version)
+
+    def wait_progress(self, count: int = 3) -> None:
+        goal = self.acknowledged + count
+        wait_until(lambda: self.acknowledged >= goal, f"acknowledgements on {self._address}")
+
+    def finish(self) -> None:
+        """Afterwards every record that it has sent is acknowledged."""
+        self._finishing = True
+        wait_until(lambda: self._finished, f"the last acknowledgement on {self._address}")
+
+    def _talk(self, peer: LcomPeer) -> None:
+        while not self._finished and not self._closing.wait(self._pause_s):
+            sent_s = time.monotonic()
+            if not peer.send_record(record(self.acknowledged), self._patience_s):
+                self.resent += 1
+                return
+            self.longest_wait_s = max(self.longest_wait_s, time.monotonic() - sent_s)
+            self.acknowledged += 1
+            self._finished = self._finishing
+        self._closing.wait()
+
+
+class Listener(Caller):
+    """Sends no records, so that the gateway has nothing to tell it but that it is alive."""
+
+    def __init__(self, address: tuple[str, int]) -> None:
+        self.life_signs_s: list[float] = []
+        super().__init__(address)
+
+    def _talk(self, peer: LcomPeer) -> None:
+        while not self._closing.is_set():
+            count = len(peer.configs_of(LIFE_SIGN))
+            peer.wait(lambda: len(peer.configs_of(LIFE_SIGN)) > count)
+            self.life_signs_s.append(time.monotonic())
