@@ -5,6 +5,7 @@
 #include "config/sources.h"
 #include "config/tables.h"
 #include "config/unknown.h"
+#include "record/source/system_type.h"
 
 enum build_state {
     BUILD_PENDING,
@@ -92,8 +93,10 @@ static const struct type *find_type(void *context, const char *name, struct posi
     struct loader *loader = outer->reading.loader;
     struct named_layout *inner = map_get(&loader->layouts_by_name, name);
     if (inner == NULL) {
-        report_unknown(loader, "type", name, position, true);
-        return NULL;
+        const struct type *type = system_type_find(&loader->scratch, name);
+        if (type == NULL)
+            report_unknown(loader, "type", name, position, true);
+        return type;
     }
     if (inner->state == BUILD_RUNNING) {
         problems_error(loader->problems, position,

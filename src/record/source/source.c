@@ -197,7 +197,6 @@ const struct type *source_import(struct arena *arena, const struct source_reques
 }
 
 struct finder {
-    struct arena *arena;
     source_find_fn *find;
     void *context;
 };
@@ -205,16 +204,14 @@ struct finder {
 static const struct type *resolve_by_finder(void *context, const struct reference *reference)
 {
     const struct finder *finder = context;
-    const struct type *type = system_type_find(finder->arena, reference->name);
-    return type != NULL ? type
-                        : finder->find(finder->context, reference->name, reference->position);
+    return finder->find(finder->context, reference->name, reference->position);
 }
 
 const struct type *source_parse_type(struct arena *arena, const char *text,
                                      struct position position, source_find_fn *find, void *context,
                                      struct problems *problems)
 {
-    struct finder finder = {arena, find, context};
+    struct finder finder = {find, context};
     struct parse_scope scope = {
         .arena = arena, .problems = problems, .resolve = resolve_by_finder, .context = &finder};
     return declaration_read_type(&scope, text, position);

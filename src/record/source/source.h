@@ -36,11 +36,11 @@ struct source_request {
 const struct type *source_import(struct arena *arena, const struct source_request *request,
                                  struct problems *problems);
 
-/* Looks up a name that is no elementary or system type. Reports why when it returns NULL. */
+/* Looks up a name that is no elementary type. Reports why when it returns NULL. */
 typedef const struct type *source_find_fn(void *context, const char *name,
                                           struct position position);
 
-/* One type, such as "Int", "String[12]", "Array[1..4, 0..1] of motor" or "IEC_TIMER". */
+/* One type, such as "Int", "String[12]" or "Array[1..4, 0..1] of motor". */
 const struct type *source_parse_type(struct arena *arena, const char *text,
                                      struct position position, source_find_fn *find, void *context,
                                      struct problems *problems);

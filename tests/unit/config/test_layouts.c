@@ -154,6 +154,16 @@ START_TEST(a_long_chain_of_layouts_is_refused)
 }
 END_TEST
 
+START_TEST(a_layout_goes_before_a_system_type_of_its_name)
+{
+    assert_rows(FIELD("type: rtm"), "f@0.0 ");
+    assert_rows(FIELD("type: iec_timer"), "f@0.0 f.PT@4.0 f.ET@8.0 f.IN@12.1 f.Q@12.2 ");
+    assert_rows("layouts: {a: {fields: [{name: p, type: port}, {name: n, type: Int}]},\n"
+                "          port: {fields: [{name: r, type: Real}]}}",
+                "p@0.0 p.r@0.0 n@4.0 ");
+}
+END_TEST
+
 void unit_add(TCase *tests)
 {
     tcase_add_checked_fixture(tests, trial_begin, trial_end);
@@ -163,4 +173,5 @@ void unit_add(TCase *tests)
     tcase_add_test(tests, the_type_decides_what_a_default_means);
     tcase_add_test(tests, mistakes_give_one_message_each);
     tcase_add_test(tests, a_long_chain_of_layouts_is_refused);
+    tcase_add_test(tests, a_layout_goes_before_a_system_type_of_its_name);
 }

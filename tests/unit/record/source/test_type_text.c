@@ -32,8 +32,7 @@ START_TEST(types_are_read_in_any_spelling)
         {"array[-1..16#0F,0..0x01]OF real", "Array[-1..15, 0..1] of Real"},
         {"Array[1..4] of drive-2.fan ", "Array[1..4] of drive-2.fan"},
         {"Array[1..4] of \"my motor\"", "Array[1..4] of my motor"},
-        {"Array[1..4] of Struct", "Array[1..4] of Struct"},
-        {"iec_timer", "IEC_TIMER"}};
+        {"Array[1..4] of Struct", "Array[1..4] of Struct"}};
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         const struct type *type = parse(cases[i][0]);
         ck_assert_msg(type != NULL, "%s", problems.items[0].text);
