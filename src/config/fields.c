@@ -20,6 +20,7 @@ static bool finish_tuning(struct reading *reading, const struct type *type, stru
         reading_error(reading, "scale", "a scale of 0 would make every value 0; leave it out");
     if (tuning->deadband < 0)
         reading_error(reading, "deadband", "the deadband is negative; write it without a sign");
+    tuning->no_deadband = tuning->deadband == 0 && reading_has(reading, "deadband");
     if (!reading_has(reading, "default"))
         return true;
     const struct value value = reading_value(reading, "default");

@@ -13,6 +13,7 @@ struct tuned {
     double scale;
     struct real_digits scale_digits; /* as the user wrote it: 0.1 is exactly a tenth */
     double deadband;
+    bool has_deadband;
     const char *unit;
     struct tuned_default {
         const struct json_node *value;
@@ -113,7 +114,7 @@ static inline struct place place_child(const struct place *parent, uint32_t inde
     const struct tuned *tuned = child.node->tuned;
     if (tuned != NULL) {
         child.scaled = tuned->scale != 0 ? tuned : child.scaled;
-        child.deadband = tuned->deadband != 0 ? tuned->deadband : child.deadband;
+        child.deadband = tuned->has_deadband ? tuned->deadband : child.deadband;
         child.unit = tuned->unit != NULL ? tuned->unit : child.unit;
     }
     return child;

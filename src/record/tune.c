@@ -49,8 +49,10 @@ static void attach(struct arena *arena, const struct layout_tune *tune, bool is_
         tuned->scale = tuning->scale;
         tuned->scale_digits = real_digits_of_double(tuning->scale);
     }
-    if (tuning->deadband != 0)
+    if (tuning->deadband != 0 || tuning->no_deadband) {
         tuned->deadband = tuning->deadband;
+        tuned->has_deadband = true;
+    }
     if (tuning->unit != NULL)
         tuned->unit = arena_text(arena, tuning->unit);
     if (tuning->default_value != NULL) {
@@ -66,8 +68,8 @@ void tune_member(struct arena *arena, const struct member *member, struct node *
                  struct problems *problems)
 {
     const struct tuning *tuning = &member->tuning;
-    if (tuning->scale == 0 && tuning->deadband == 0 && tuning->unit == NULL &&
-        tuning->default_value == NULL)
+    if (tuning->scale == 0 && tuning->deadband == 0 && !tuning->no_deadband &&
+        tuning->unit == NULL && tuning->default_value == NULL)
         return;
     const struct layout_tune tune = {member->name, *tuning, member->position};
     if (check(&tune, node, problems))

@@ -63,8 +63,9 @@ struct dimension {
 
 /* What a user adds to a field. On an array or a struct it holds for the fields inside. */
 struct tuning {
-    double scale;    /* 0: none */
-    double deadband; /* in scaled units; 0: none */
+    double scale;     /* 0: none */
+    double deadband;  /* in scaled units; 0: as inherited */
+    bool no_deadband; /* the user wrote 0, which ends an inherited one */
     const char *unit;
     const struct json_node *default_value; /* used when sending; NULL: none */
 };

@@ -13,6 +13,8 @@ static void describe_row(void *text, const struct layout_row *row)
                   row->offset_bits % 8);
     if (row->tuning.scale != 0)
         buffer_printf(text, "*%g", row->tuning.scale);
+    if (row->tuning.deadband != 0)
+        buffer_printf(text, "~%g", row->tuning.deadband);
     buffer_append_byte(text, ' ');
 }
 
@@ -164,6 +166,17 @@ START_TEST(a_layout_goes_before_a_system_type_of_its_name)
 }
 END_TEST
 
+START_TEST(a_deadband_of_zero_ends_an_inherited_one)
+{
+    assert_rows(
+        FIELD("deadband: 2, fields: [{name: t, type: Int}, {name: n, type: Int, deadband: 0}]"),
+        "f@0.0~2 f.t@0.0~2 f.n@2.0 ");
+    assert_rows("layouts: {a: {fields: [{name: f, type: 'Array[1..2] of Int'}],\n"
+                "              tune: {'f[*]': {deadband: 2}, 'f[2]': {deadband: 0}}}}",
+                "f@0.0 f[1]@0.0~2 f[2]@2.0 ");
+}
+END_TEST
+
 void unit_add(TCase *tests)
 {
     tcase_add_checked_fixture(tests, trial_begin, trial_end);
@@ -174,4 +187,5 @@ void unit_add(TCase *tests)
     tcase_add_test(tests, mistakes_give_one_message_each);
     tcase_add_test(tests, a_long_chain_of_layouts_is_refused);
     tcase_add_test(tests, a_layout_goes_before_a_system_type_of_its_name);
+    tcase_add_test(tests, a_deadband_of_zero_ends_an_inherited_one);
 }
