@@ -88,18 +88,30 @@ static const char *respell_real(struct arena *arena, const char *text)
     return kept;
 }
 
+/* It keeps its unit, because it is the PLC's duration whatever the scale. */
+static bool convert_duration(const struct value *value, const struct type *type,
+                             struct json_node *json)
+{
+    int64_t duration_ms = 0;
+    if (!value_accept(value, units_parse_duration(value->node->text, &duration_ms)))
+        return false;
+    const char *unit = type->kind == TYPE_LTIME ? "000000ns" : "ms";
+    json->text = bytes_of_text(arena_printf(value->arena, "%" PRId64 "%s", duration_ms, unit));
+    return true;
+}
+
 static bool convert_number(const struct value *value, const struct type *type,
                            struct json_node *json)
 {
     const char *text = value->node->text;
-    const bool in_ms = type != NULL && (type->kind == TYPE_TIME || type->kind == TYPE_S5TIME);
+    const bool is_duration = type != NULL && (type->kind == TYPE_S5TIME ||
+                                              type->kind == TYPE_TIME || type->kind == TYPE_LTIME);
     struct whole_number whole;
-    int64_t duration_ms = 0;
     double real = 0;
     if (units_parse_whole(text, &whole) == NULL)
         text = arena_printf(value->arena, "%s%" PRIu64, whole.negative ? "-" : "", whole.magnitude);
-    else if (in_ms && config_parse_duration(text, &duration_ms))
-        text = arena_printf(value->arena, "%" PRId64, duration_ms);
+    else if (is_duration && units_parse_real(text, &real) != NULL)
+        return convert_duration(value, type, json);
     else if (value_accept(value, units_parse_real(text, &real)))
         text = respell_real(value->arena, text);
     else

@@ -167,7 +167,10 @@ const char *units_parse_duration(const char *text, int64_t *duration_ms)
         "has a fraction of a millisecond; write whole milliseconds, without a separator"};
     if (is_digit(text[0]) && text[strspn(text, "0123456789.")] == '\0')
         return "has no unit; add ms, s, min, h or d, as in 250ms or 10s";
-    (void)skip_prefix(&text, "T#");
+    static const char *const prefixes[] = {"T#", "TIME#", "S5T#", "S5TIME#", "LT#", "LTIME#"};
+    for (size_t i = 0; i < COUNT_OF(prefixes); i++)
+        if (skip_prefix(&text, prefixes[i]))
+            break;
     const char *complaint = find_slip(text);
     *duration_ms = 0;
     while (complaint == NULL) {

@@ -115,6 +115,19 @@ static bool refuse_shape(struct encoder *encoder, const struct place *place,
     return refuse(encoder, place, NULL);
 }
 
+static bool parse_number(struct encoder *encoder, struct place place, const struct json_node *value,
+                         struct number *number)
+{
+    struct bytes text = value->text;
+    const size_t unit_size = strlen("ms");
+    if (encoder->is_default && value->kind == JSON_NUMBER && text.size > unit_size &&
+        text.data[text.size - 1] == 's') {
+        text.size -= unit_size;
+        place.scaled = NULL;
+    }
+    return number_parse(&place, text, number, &encoder->reason);
+}
+
 /* Makes the encoder's `field` hold the value's bytes. */
 static bool convert(struct encoder *encoder, const struct place *place,
                     const struct json_node *value)
@@ -134,7 +147,7 @@ static bool convert(struct encoder *encoder, const struct place *place,
         moment_write(node->kind, layout->byte_order, moment_ns, &encoder->field);
     } else {
         struct number number;
-        if (!number_parse(place, value->text, &number, &encoder->reason))
+        if (!parse_number(encoder, *place, value, &number))
             return refuse(encoder, place, value);
         number_write(layout, node, number, &encoder->field);
     }

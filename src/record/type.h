@@ -67,7 +67,9 @@ struct tuning {
     double deadband;  /* in scaled units; 0: as inherited */
     bool no_deadband; /* the user wrote 0, which ends an inherited one */
     const char *unit;
-    const struct json_node *default_value; /* used when sending; NULL: none */
+    /* Used when sending; NULL: none. A number that ends in its type's own unit, "ms" or "ns", is
+     * not scaled. */
+    const struct json_node *default_value;
 };
 
 struct member {

@@ -85,6 +85,10 @@ START_TEST(the_type_decides_what_a_default_means)
     assert_defaults(FIELD("type: Real, default: +.5"), "3F 00 00 00");
     assert_defaults(FIELD("type: Bool, default: On"), "01 00");
     assert_defaults(FIELD("type: Time, default: T#1s"), "00 00 03 E8");
+    assert_defaults(FIELD("type: Time, scale: 0.001, default: 1s"), "00 00 03 E8");
+    assert_defaults(FIELD("type: Time, scale: 0.001, default: 1"), "00 00 03 E8");
+    assert_defaults(FIELD("type: S5Time, default: S5T#2m"), "21 20");
+    assert_defaults(FIELD("type: LTime, default: LT#1s"), "00000000 3B9ACA00");
     assert_defaults(FIELD("type: Date, default: 1990-01-03"), "00 02");
     assert_defaults(FIELD("type: 'Array[1..2] of Byte', default: [1, 0x02]"), "01 02");
     assert_defaults(FIELD("fields: [{name: c, type: Char}, {name: n, type: Byte}], "
@@ -117,6 +121,7 @@ START_TEST(mistakes_give_one_message_each)
         {FIELD("type: Int, default: 010"), "leading zero"},
         {FIELD("type: Real, default: '1,5'"), "decimal comma"},
         {FIELD("type: Int, default: 40000"), "40000"},
+        {FIELD("type: Time, default: soon"), "is not a duration"},
         {FIELD("type: Bool, default: maybe"), "neither true nor false"},
         {FIELD("type: a"), "'a' would contain itself"},
         {"layouts: {a: {fields: [{name: f, type: b}]}, b: {fields: [{name: f, type: a}]}}",
