@@ -12,6 +12,8 @@
 
 enum {
     BYTE_VALUES = 256,
+    FIRST_C1 = 0x80,
+    LAST_C1 = 0x9F,
     NO_CHARACTER = 0xFFFF
 };
 
@@ -57,6 +59,19 @@ static bool fill_table(struct charset *charset)
     return true;
 }
 
+/* Windows' code pages have letters in place of the C1 controls, with a few holes that iconv
+ * refuses. Windows and web browsers keep the control there, and so lose no byte. */
+static void fill_holes(struct charset *charset)
+{
+    bool has_letters = false;
+    for (size_t byte = FIRST_C1; byte <= LAST_C1; byte++)
+        has_letters |=
+            charset->characters[byte] > LAST_C1 && charset->characters[byte] != NO_CHARACTER;
+    for (size_t byte = FIRST_C1; has_letters && byte <= LAST_C1; byte++)
+        if (charset->characters[byte] == NO_CHARACTER)
+            charset->characters[byte] = (uint16_t)byte;
+}
+
 static void close_converters(const struct charset *charset)
 {
     if (is_open(charset->to_utf8))
@@ -81,8 +96,10 @@ struct charset *charset_open(const char *name)
         return NULL;
     }
     charset->is_table = fill_table(charset);
-    if (charset->is_table)
+    if (charset->is_table) {
+        fill_holes(charset);
         close_converters(charset);
+    }
     return charset;
 }
 

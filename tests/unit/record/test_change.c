@@ -29,7 +29,7 @@ START_TEST(only_a_new_value_is_a_change)
         {{FIELD("v", TYPE_DT)}, "2402291345301235", "2402291345301230", "2402291345301245"},
         {{FIELD("v", TYPE_TOD)}, "ffffffff", "fffffffe", "00000000"},
         {{MEMBER("v", declare_string(2))}, "02014142", "00014143", "02024142"},
-        {{MEMBER("v", declare_string(2))}, "02034142", "02018100", "02000000"},
+        {{MEMBER("v", declare_string(2))}, "02034142", "02ff8100", "02000000"},
         {{MEMBER("v", ARRAY_OF(TYPE_BYTE, {0, 2})), .tuning.deadband = 1},
          "00000000",
          "010101ff",

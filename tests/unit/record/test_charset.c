@@ -30,7 +30,7 @@ END_TEST
 
 START_TEST(a_failure_appends_nothing)
 {
-    static const char *const cases[][2] = {{"windows-1252", "41 81"}, {"GBK", "41 d6"}};
+    static const char *const cases[][2] = {{"ASCII", "41 81"}, {"GBK", "41 d6"}};
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         struct charset *charset = charset_open(cases[i][0]);
         struct buffer out = {0};
@@ -69,10 +69,29 @@ START_TEST(names_that_are_unknown_or_would_alter_text_are_refused)
 }
 END_TEST
 
+START_TEST(every_byte_survives_the_default_charset)
+{
+    uint8_t bytes[256];
+    for (size_t i = 0; i < sizeof bytes; i++)
+        bytes[i] = (uint8_t)(255 - i);
+    const struct bytes all = {bytes, sizeof bytes - 1};
+    struct charset *charset = charset_open(NULL);
+    struct buffer json = {0};
+    struct buffer back = {0};
+    ck_assert(charset_to_json(charset, all, &json));
+    ck_assert(charset_encode(charset, declare_json(buffer_text(&json))->text, &back, NULL));
+    ck_assert(bytes_equal(buffer_bytes(&back), all));
+    buffer_free(&json);
+    buffer_free(&back);
+    charset_close(charset);
+}
+END_TEST
+
 void unit_add(TCase *tests)
 {
     tcase_add_test(tests, text_goes_both_ways);
     tcase_add_test(tests, a_failure_appends_nothing);
     tcase_add_test(tests, long_text_of_escapes_stays_whole);
     tcase_add_test(tests, names_that_are_unknown_or_would_alter_text_are_refused);
+    tcase_add_test(tests, every_byte_survives_the_default_charset);
 }

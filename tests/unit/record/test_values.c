@@ -175,7 +175,6 @@ START_TEST(invalid_values_are_null_and_listed)
         {TYPE_REAL, "7fc00000"},
         {TYPE_REAL, "ff800000"},
         {TYPE_LREAL, "7ff0000000000000"},
-        {TYPE_CHAR, "81"},
         {TYPE_WCHAR, "d83d"},
         {TYPE_STRING, "ff0541414141"},
         {TYPE_WSTRING, "000400050041004100410041"},
