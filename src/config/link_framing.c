@@ -50,7 +50,7 @@ static void finish_fixed(struct reading *reading, struct channel_settings *chann
 
 static void finish_length_prefix(struct reading *reading, struct framing_settings *framing)
 {
-    if (!reading_has(reading, "framing.length_offset"))
+    if (framing->length_offset == 0)
         framing->length_offset = framing->start.size;
     else if (framing->length_offset < framing->start.size)
         reading_error(reading, "framing.length_offset",

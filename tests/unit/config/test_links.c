@@ -37,6 +37,9 @@ START_TEST(framings_are_completed)
              ->link.protocol.framing;
     unit_assert_hex(framing->start, "AA 55");
     ck_assert(framing->length_offset == 2 && framing->header_size == 6 && framing->little_endian);
+    framing = &trial_link(DIAL "framing: {type: length_prefix, start: AA, length_offset: 0}")
+                   ->link.protocol.framing;
+    ck_assert(framing->length_offset == 1 && framing->header_size == 3);
 
     const struct protocol_settings *sender = &trial_link(DIAL "send: {layout: six}")->link.protocol;
     ck_assert(sender->framing.length == 0 && sender->send_mode == SEND_ONCE &&
@@ -132,7 +135,8 @@ START_TEST(mistakes_in_protocols_give_one_message_each)
         {DIAL "framing: {type: delimiter}", "needs the bytes that end a record"},
         {DIAL "framing: {type: delimiter, end: \"\\r\\n\"}", "is not hex"},
         {DIAL "framing: {type: length_prefix, header_size: 1}", "write 2 or more"},
-        {DIAL "framing: {type: length_prefix, start: AA, length_offset: 0}", "within the 1 start"},
+        {DIAL "framing: {type: length_prefix, start: AA55, length_offset: 1}",
+         "within the 2 start"},
         {DIAL "framing: {type: stream}, receive: {layout: two}", "warning: TCP cuts"},
         {DIAL "framing: {length: 4}, receive: {layout: six}", "needs 6 bytes, more than the 4"},
         {DIAL "framing: {length: 65KiB}", "max_record allows"},
