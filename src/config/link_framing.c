@@ -14,6 +14,23 @@ static const struct layout *find_other_size(struct record_kinds kinds, size_t si
     return NULL;
 }
 
+static void warn_of_spare_byte(const struct reading *reading, struct record_kinds kinds)
+{
+    const struct layout *unsure = NULL;
+    for (size_t i = 0; i < kinds.count; i++) {
+        const struct layout *layout = kinds.items[i].layout;
+        if (layout != NULL && !layout_has_spare_byte(layout))
+            return;
+        unsure = layout != NULL ? layout : unsure;
+    }
+    if (unsure != NULL)
+        reading_warn(
+            reading, "framing.length",
+            "layout '%s' is padded to %zu bytes, and if the PLC sends only %zu, all records "
+            "after the first are misread; set framing.length to what the PLC sends",
+            layout_name(unsure), layout_size(unsure), layout_size(unsure) - 1);
+}
+
 static void derive_fixed_length(struct reading *reading, struct channel_settings *channel)
 {
     struct protocol_settings *protocol = &channel->link.protocol;
@@ -33,6 +50,7 @@ static void derive_fixed_length(struct reading *reading, struct channel_settings
                       channel->link.name);
     else
         protocol->framing.length = protocol->receive_size;
+    warn_of_spare_byte(reading, channel->receive.kinds);
 }
 
 static void finish_fixed(struct reading *reading, struct channel_settings *channel)

@@ -105,6 +105,15 @@ size_t layout_min_size(const struct layout *layout)
     return node_used_bytes(&layout->root);
 }
 
+bool layout_has_spare_byte(const struct layout *layout)
+{
+    const struct node *root = &layout->root;
+    for (uint32_t i = 0; i < root->count; i++)
+        if (root->members[i].offset_bits + root->members[i].size_bits > root->size_bits - 8)
+            return false;
+    return true;
+}
+
 uint64_t layout_fingerprint(const struct layout *layout)
 {
     return layout->fingerprint;

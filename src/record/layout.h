@@ -57,6 +57,10 @@ size_t layout_size(const struct layout *layout);
 /* Up to the last byte of the last field: the least that can be decoded. */
 size_t layout_min_size(const struct layout *layout);
 
+/* Whether the last byte pads the record itself, and no struct or array in it. A PLC may leave such
+ * a byte out. */
+bool layout_has_spare_byte(const struct layout *layout);
+
 /* Equal for layouts that behave and describe themselves alike. */
 uint64_t layout_fingerprint(const struct layout *layout);
 

@@ -138,6 +138,7 @@ START_TEST(mistakes_in_protocols_give_one_message_each)
         {DIAL "framing: {type: length_prefix, start: AA55, length_offset: 1}",
          "within the 2 start"},
         {DIAL "framing: {type: stream}, receive: {layout: two}", "warning: TCP cuts"},
+        {DIAL "receive: {layout: three}", "warning: layout 'three' is padded to 4 bytes"},
         {DIAL "framing: {length: 4}, receive: {layout: six}", "needs 6 bytes, more than the 4"},
         {DIAL "framing: {length: 65KiB}", "max_record allows"},
         {DIAL "receive: {layout: big}", "max_record allows"},
