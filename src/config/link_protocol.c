@@ -18,7 +18,8 @@ static bool looks_like_hex(const char *text)
 {
     const bool pairs = strlen(text) >= 5 && strchr(" .", text[2]) != NULL &&
                        text[strspn(text, "0123456789abcdefABCDEF .")] == '\0';
-    return pairs || strncmp(text, "0x", 2) == 0 || strncmp(text, "16#", 3) == 0;
+    const bool word = strlen(text) == 4 && strspn(text, "0123456789abcdefABCDEF") == 4;
+    return pairs || word || strncmp(text, "0x", 2) == 0 || strncmp(text, "16#", 3) == 0;
 }
 
 static bool read_tsap_parts(const struct value *value, struct tsap_draft *draft)

@@ -150,6 +150,12 @@ static bool read_section(struct reading *reading, const struct option *option, c
     if (node->kind == NODE_EMPTY ||
         (option->type == OPTION_SWITCH && units_parse_truth(node->text, &on) == NULL))
         return true;
+    if (node->kind == NODE_SCALAR && strchr(node->text, ':') == NULL) {
+        problems_error(reading->loader->problems, node->position,
+                       "%s has a single value, but needs keys, as in '%s: {%s: ...}'", option->key,
+                       option->key, option->table->options[0].key);
+        return false;
+    }
     if (!value_expect(value, NODE_MAPPING))
         return false;
     read_mapping(reading, option->table, join(reading, section, option->key), node);

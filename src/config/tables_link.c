@@ -192,7 +192,6 @@ static const struct choice protocols[] = {
     {"iso-on-tcp", PROTOCOL_ISO},
     {"lcom", PROTOCOL_LCOM},
     {"schneider", PROTOCOL_SCHNEIDER},
-    {"iso_on_tcp", PROTOCOL_ISO},
     {NULL, 0},
 };
 

@@ -9,7 +9,6 @@
 
 #include <ctype.h>
 #include <inttypes.h>
-#include <strings.h>
 
 enum {
     LONGEST_QUOTED = 80,
@@ -138,10 +137,19 @@ static bool refuse_with_range(const struct value *value, const struct option *op
     return false;
 }
 
+static bool is_same_choice(const char *a, const char *b)
+{
+    for (; *a != '\0' && *b != '\0'; a++, b++)
+        if (tolower((unsigned char)*a) != tolower((unsigned char)*b) &&
+            (strchr("-_", *a) == NULL || strchr("-_", *b) == NULL))
+            return false;
+    return *a == *b;
+}
+
 static bool read_choice(const struct value *value, const struct option *option, void *target)
 {
     for (const struct choice *choice = option->choices; choice->name != NULL; choice++) {
-        if (strcasecmp(choice->name, value->node->text) == 0) {
+        if (is_same_choice(choice->name, value->node->text)) {
             option_store(option, target, choice->value);
             return true;
         }
@@ -182,8 +190,22 @@ static bool read_real(const struct value *value, double *slot)
     return true;
 }
 
+/* `end: 10` may well be meant as a line feed. */
+static void warn_if_decimal(const struct value *value)
+{
+    const char *text = value->node->text;
+    if (!value->node->quoted && text[0] != '0' && strlen(text) == 2 &&
+        strspn(text, "0123456789") == 2)
+        problems_warn(
+            value->loader->problems, value->node->position,
+            "%s: %s is read as hex; write \"%s\" in quotes if that is meant, or \"%02X\" for "
+            "the decimal number",
+            value->key, text, text, (unsigned)((text[0] - '0') * 10 + text[1] - '0'));
+}
+
 static bool read_bytes(const struct value *value, const struct option *option, struct bytes *slot)
 {
+    warn_if_decimal(value);
     /* STEP 7 shows bytes as E0.03. */
     struct buffer text = {0};
     for (const char *each = value->node->text; *each != '\0'; each++)
@@ -268,6 +290,9 @@ static bool read_charset(const struct value *value, const char **slot)
 
 bool value_read(const struct value *value, const struct option *option, void *target)
 {
+    if (option->type == OPTION_BYTES && value->node->kind == NODE_LIST)
+        return value_refuse(value,
+                            "is a list; write the bytes as one text of hex, as in \"0D 0A\"");
     if (!value_expect(value, NODE_SCALAR))
         return false;
     void *slot = (uint8_t *)target + option->slot.offset;

@@ -208,11 +208,12 @@ static uint64_t offset_of(struct builder *builder, const struct member *member,
     if (previous->kind == TYPE_STRING && offset % WORD_BITS != 0 &&
         builder->options->packing == PACKING_S7 && !builder->options->pad_strings_is_set &&
         !builder->options->pad_strings)
-        problems_warn(builder->problems, member->position,
-                      "'%s' takes the odd byte after '%s', a %s. STEP 7 places it so, but for TIA "
-                      "Portal that is inferred: compare the offsets, then set `pad_strings: false` "
-                      "if they agree and `pad_strings: true` if not",
-                      member->name, previous->name, previous->type);
+        problems_warn(
+            builder->problems, member->position,
+            "'%s' takes the odd byte after '%s', a %s. STEP 7 places it so, but for TIA "
+            "Portal that is inferred: compare the offsets, then give the layout in the "
+            "configuration `pad_strings: false` if they agree and `pad_strings: true` if not",
+            member->name, previous->name, previous->type);
     return offset;
 }
 
