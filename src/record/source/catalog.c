@@ -12,6 +12,19 @@ struct block_syntax {
     enum block_kind kind;
 };
 
+/* From behind a '{' to behind its '}'. Leaves the lexer alone if something else comes first. */
+static bool pass_attributes(struct lexer *lexer)
+{
+    struct lexer ahead = *lexer;
+    for (struct token token = lexer_next(&ahead); !token_is(&token, "}");
+         token = lexer_next(&ahead))
+        if (token.kind == TOKEN_END || token.kind == TOKEN_UNCLOSED || token_is(&token, "{") ||
+            token_is(&token, ":") || token_is(&token, "END_STRUCT") || token_is(&token, "END_VAR"))
+            return false;
+    *lexer = ahead;
+    return true;
+}
+
 /* If `token` begins a block, reads up to its name. Members may be called Type or Function too. */
 static const struct block_syntax *match_start(struct lexer *lexer, const struct token *token,
                                               struct token *name)
@@ -28,6 +41,8 @@ static const struct block_syntax *match_start(struct lexer *lexer, const struct 
             continue;
         struct lexer ahead = *lexer;
         *name = lexer_next(&ahead);
+        if (token_is(name, "{") && pass_attributes(&ahead))
+            *name = lexer_next(&ahead);
         if (token_is_name(name)) {
             *lexer = ahead;
             return &syntaxes[i];
@@ -80,19 +95,29 @@ static void add_block(struct catalog *catalog, const struct block *found)
 static struct token add_blocks(struct catalog *catalog, struct lexer *lexer)
 {
     struct token stray = {.kind = TOKEN_END};
-    bool follows_block = false;
+    bool at_boundary = false;
+    struct lexer attributes = {0};
     while (catalog->count <= SOURCE_MAX_BLOCKS) {
+        const struct lexer before = *lexer;
         const struct token token = lexer_next(lexer);
         if (token.kind == TOKEN_END)
             break;
-        if (follows_block && token_is(&token, ";"))
+        if (at_boundary && token_is(&token, ";"))
             continue;
+        if (token_is(&token, "{") && pass_attributes(lexer)) {
+            attributes = before;
+            attributes.rest.size -= lexer->rest.size;
+            at_boundary = true;
+            continue;
+        }
         struct token name;
         const struct block_syntax *syntax =
-            token.starts_line || follows_block ? match_start(lexer, &token, &name) : NULL;
-        follows_block = syntax != NULL;
+            token.starts_line || at_boundary ? match_start(lexer, &token, &name) : NULL;
+        at_boundary = syntax != NULL;
         if (syntax != NULL) {
-            struct block block = {.kind = syntax->kind, .position = token.position};
+            struct block block = {
+                .kind = syntax->kind, .position = token.position, .attributes = attributes};
+            attributes = (struct lexer){0};
             block.name = lexer_name(lexer, &name, &catalog->arena);
             skip_body(lexer, syntax->end, &block);
             add_block(catalog, &block);
@@ -200,6 +225,8 @@ static void mark_parts(struct catalog *catalog, const struct block *whole)
     struct lexer lexer = whole->body;
     bool type_follows = false;
     for (struct token token; (token = lexer_next(&lexer)).kind != TOKEN_END;) {
+        if (type_follows && (token_is(&token, "_") || token_is(&token, ".")))
+            continue;
         if (type_follows && token_is_name(&token)) {
             struct block *part = map_get(&catalog->types, lexer_name(&lexer, &token, &names));
             if (part != NULL && part != whole)

@@ -24,6 +24,7 @@ struct block {
     enum block_kind kind;
     const char *name;
     struct position position;
+    struct lexer attributes; /* from a '{' that stands before the block, as in a .s7dcl file */
     struct lexer body;       /* from behind the name up to the closing keyword */
     const char *missing_end; /* that keyword, if the block lacks it */
     struct block *next;      /* in the order of the sources; twins are left out */

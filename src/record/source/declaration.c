@@ -42,7 +42,9 @@ static bool skip_attributes(struct parser *parser)
     bool optimized = false;
     while (parser_accept(parser, "{")) {
         while (!token_is(&parser->token, "}") && !is_out_of_place(&parser->token)) {
-            if (parser_accept(parser, "S7_Optimized_Access") && parser_accept(parser, ":=")) {
+            if ((parser_accept(parser, "S7_Optimized_Access") ||
+                 parser_accept(parser, "S7_Optimized")) &&
+                parser_accept(parser, ":=")) {
                 struct token value = parser->token;
                 value.kind = TOKEN_WORD;
                 optimized = token_is(&value, "TRUE");
@@ -90,6 +92,7 @@ static const char *keep_comment(struct arena *arena, struct bytes comment)
 
 static bool check_member_name(struct parser *parser, const char *end)
 {
+    skip_attributes(parser);
     if (!token_is_name(&parser->token))
         parser_unexpected(parser, arena_printf(parser->scope->arena, "a name or %s", end));
     else if (parser->token.text.size > SOURCE_MAX_NAME_SIZE)
@@ -228,13 +231,15 @@ static const char *take_name(struct parser *parser)
 
 static const struct type *read_named(struct parser *parser, bool is_whole_block)
 {
+    const bool is_global = parser_accept_global(parser);
     if (!token_is_name(&parser->token)) {
         parser_unexpected(parser, "a data type");
         return NULL;
     }
     const struct reference reference = {.name = take_name(parser),
                                         .position = parser->token.position,
-                                        .is_quoted = parser->token.kind == TOKEN_QUOTED,
+                                        .is_quoted =
+                                            is_global || parser->token.kind == TOKEN_QUOTED,
                                         .is_whole_block = is_whole_block};
     parser_advance(parser);
     enum type_kind kind = TYPE_BOOL;
@@ -338,6 +343,32 @@ static struct type *read_body(struct parser *parser, const struct block *block, 
     return NULL;
 }
 
+/* Whether a line such as `zones[1].set := 5;` begins here. */
+static bool at_assignment(const struct parser *parser)
+{
+    static const char *const marks[] = {":=", ".", "["};
+    struct lexer ahead = parser->lexer;
+    const struct token next = lexer_next(&ahead);
+    return token_is_name(&parser->token) && is_any(&next, marks, COUNT_OF(marks));
+}
+
+/* A .s7dcl file has no BEGIN before its start values, so no declaration must pass for one. */
+static void skip_assignments(struct parser *parser)
+{
+    for (skip_attributes(parser); at_assignment(parser); skip_attributes(parser)) {
+        while (!token_is(&parser->token, ";") && !is_out_of_place(&parser->token))
+            parser_advance(parser);
+        parser_expect(parser, ";", "';' after the start value");
+    }
+}
+
+static bool is_declared_optimized(struct parse_scope *scope, const struct block *block)
+{
+    struct parser parser = {.scope = scope, .lexer = block->attributes};
+    parser_advance(&parser);
+    return skip_attributes(&parser);
+}
+
 static bool check_block(const struct block *block, struct problems *problems)
 {
     if (strlen(block->name) > SOURCE_MAX_NAME_SIZE) {
@@ -360,10 +391,12 @@ const struct type *declaration_read_block(struct parse_scope *scope, const struc
     const char *name = arena_text(scope->arena, block->name);
     struct parser parser = {.scope = scope, .lexer = block->body};
     parser_advance(&parser);
-    const bool optimized = skip_header(&parser);
+    const bool optimized = skip_header(&parser) || is_declared_optimized(scope, block);
     struct type *type = read_body(&parser, block, name);
     parser_accept(&parser, ";");
     const bool is_data = block->kind == BLOCK_DATA;
+    if (is_data)
+        skip_assignments(&parser);
     if (parser.token.kind != TOKEN_END && !(is_data && token_is(&parser.token, "BEGIN")))
         parser_unexpected(&parser, is_data ? "BEGIN or END_DATA_BLOCK" : "END_TYPE");
     if (type == NULL || parser.failed)

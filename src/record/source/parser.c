@@ -36,6 +36,15 @@ void parser_expect(struct parser *parser, const char *text, const char *wanted)
         parser_unexpected(parser, wanted);
 }
 
+bool parser_accept_global(struct parser *parser)
+{
+    if (!parser_reads_source(parser) || !token_is(&parser->token, "_"))
+        return false;
+    struct lexer ahead = parser->lexer;
+    const struct token dot = lexer_next(&ahead);
+    return token_is(&dot, ".") && parser_accept(parser, "_") && parser_accept(parser, ".");
+}
+
 void parser_stop(struct parser *parser, const char *format, ...)
 {
     if (parser->stopped)
@@ -127,6 +136,7 @@ static bool read_constant(struct parser *parser, const char *name, int32_t *valu
 static bool read_term(struct parser *parser, bool negative, int64_t *sum)
 {
     const struct token *token = &parser->token;
+    parser_accept_global(parser);
     if (!token_is_name(token)) {
         parser_unexpected(parser, "a number");
         return false;

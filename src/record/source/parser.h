@@ -49,6 +49,9 @@ void parser_advance(struct parser *parser);
 bool parser_accept(struct parser *parser, const char *text);
 void parser_expect(struct parser *parser, const char *text, const char *wanted);
 
+/* Passes the "_." before the name of a UDT or a constant in a .s7dcl file. */
+bool parser_accept_global(struct parser *parser);
+
 /* Reports "expected WANTED, but found ..." and stops. */
 void parser_unexpected(struct parser *parser, const char *wanted);
 

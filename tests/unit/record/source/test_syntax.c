@@ -177,6 +177,34 @@ START_TEST(a_udt_may_have_the_name_of_a_type)
 }
 END_TEST
 
+START_TEST(a_source_document_is_read)
+{
+    static const char types[] =
+        "TYPE\n  { S7_Version := \"0.1\" }\n  Cell : STRUCT\n"
+        "    { S7_MLC := \"MLC_1\" }\n    v : Int;\n  END_STRUCT;\nEND_TYPE\n"
+        "TYPE\n  Row : STRUCT\n    c : _.Cell;\n  END_STRUCT;\nEND_TYPE\n";
+    static const char block[] =
+        "{\n  S7_Optimized := \"FALSE\";\n  S7_Version := \"0.1\"\n}\n"
+        "DATA_BLOCK Rack\n  VAR\n    { S7_Setpoint := \"False\" }\n"
+        "    cells : Array[1.._.LAST] of _.Cell;\n    \"on\" : Bool;\n  END_VAR\n"
+        "  { S7_MLC := \"MLC_2\" }\n  cells[1].v := ();\n  \"on\" := TRUE;\n"
+        "END_DATA_BLOCK\n";
+    ck_assert_str_eq(
+        importing_run((struct importing){{types, block}, .constants = {{"LAST", 1}}}),
+        "Rack[4] cells:Array[1..1] of Cell@0.0 cells[1]:Cell@0.0 cells[1].v:Int@0.0 on:Bool@2.0");
+    assert_imports(types, "Row[2] c:Cell@0.0 c.v:Int@0.0");
+    unit_assert_contains(
+        importing_run((struct importing){
+            .texts =
+                {types,
+                 "{ S7_Optimized := \"TRUE\" }\nDATA_BLOCK D : Cell\n  v := 3;\nEND_DATA_BLOCK"}}),
+        "'D' is an optimized block");
+    unit_assert_contains(
+        importing_text("DATA_BLOCK D VAR a : Int; END_VAR a := 1 b : Int; END_DATA_BLOCK"),
+        "expected ';' after the start value");
+}
+END_TEST
+
 void unit_add(TCase *tests)
 {
     tcase_add_test(tests, a_tia_export_is_read);
@@ -193,4 +221,5 @@ void unit_add(TCase *tests)
     tcase_add_test(tests, bounds_and_lengths_take_numbers_and_constants);
     tcase_add_test(tests, system_types_have_their_known_offsets);
     tcase_add_test(tests, a_udt_may_have_the_name_of_a_type);
+    tcase_add_test(tests, a_source_document_is_read);
 }
