@@ -234,7 +234,7 @@ static void build(struct named_layout *named)
         return;
     named->state = BUILD_RUNNING;
     reading->loader->layout_depth++;
-    /* Many layouts may name one large export, so what is parsed of it is not kept. */
+    /* Many layouts may name one large export, so the types that each takes from it are not kept. */
     struct arena for_source = {0};
     const struct type *root =
         reading_run(reading, &table_layout) ? read_root(named, &for_source) : NULL;
@@ -278,6 +278,7 @@ void layouts_load(struct loader *loader, const struct entry *definitions, size_t
     }
     for (size_t i = 0; i < count; i++)
         reading_end(&loader->layouts[i].reading);
+    sources_close(loader);
 }
 
 struct layout *layouts_find(const struct value *name)

@@ -25,6 +25,7 @@ struct loader {
     struct named_layout *layouts;
     size_t layout_count;
     struct map layouts_by_name;
+    struct open_sources *sources; /* or NULL */
     size_t layout_depth;
     uint64_t field_count;
     struct map member_indexes; /* of the structs in the layout that is being built */

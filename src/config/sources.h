@@ -8,4 +8,7 @@
  * is NULL after errors. */
 const struct type *sources_import(struct reading *reading, struct arena *arena);
 
+/* Frees what the imports have kept for the next one. */
+void sources_close(struct loader *loader);
+
 #endif

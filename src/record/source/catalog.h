@@ -31,6 +31,7 @@ struct block {
     struct block *twin;      /* a further declaration of the same name */
     bool is_part;            /* a UDT that another one mentions */
 
+    /* These hold for one import, as they depend on its constants. */
     enum block_state state;
     const struct type *type; /* once read; NULL if that failed */
 };

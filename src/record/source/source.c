@@ -13,7 +13,7 @@ enum {
 
 struct import {
     struct parse_scope scope;
-    struct catalog catalog;
+    struct catalog *catalog;
     struct map constants;
     struct map missing; /* names that have been reported */
     const struct block *current;
@@ -86,12 +86,12 @@ static const char *suggest(struct import *import, const char *name)
     struct text_nearest nearest = {.word = name};
     for (enum type_kind kind = TYPE_BOOL; kind < TYPE_STRUCT; kind++)
         text_nearest_offer(&nearest, type_kind_name(kind));
-    for (const struct block *block = import->catalog.first; block != NULL; block = block->next)
+    for (const struct block *block = import->catalog->first; block != NULL; block = block->next)
         if (block->kind == BLOCK_UDT)
             text_nearest_offer(&nearest, block->name);
     if (nearest.distance != 1 || strlen(name) < 4)
         return "";
-    return arena_printf(&import->catalog.arena, " (did you mean '%s'?)", nearest.best);
+    return arena_printf(&import->catalog->arena, " (did you mean '%s'?)", nearest.best);
 }
 
 static void report_missing(struct import *import, const struct reference *reference)
@@ -143,7 +143,7 @@ static const struct type *resolve_in_sources(void *context, const struct referen
 {
     struct import *import = context;
     const char *name = reference->name;
-    struct block *block = map_get(&import->catalog.types, name);
+    struct block *block = map_get(&import->catalog->types, name);
     if (block != NULL ? block->kind == BLOCK_FUNCTION_BLOCK
                       : lexer_is_numbered(name, "FB") || lexer_is_numbered(name, "SFB")) {
         report_instance(import, reference);
@@ -164,7 +164,7 @@ static bool add_constants(struct import *import, const struct source_request *re
 {
     for (size_t i = 0; i < request->constant_count; i++) {
         const struct source_constant *constant = &request->constants[i];
-        const char *name = catalog_unquote(&import->catalog, constant->name);
+        const char *name = catalog_unquote(import->catalog, constant->name);
         const struct source_constant *earlier = map_get(&import->constants, name);
         if (earlier != NULL && earlier->value != constant->value) {
             problems_error(import->scope.problems, request->position,
@@ -176,23 +176,38 @@ static bool add_constants(struct import *import, const struct source_request *re
     return true;
 }
 
-const struct type *source_import(struct arena *arena, const struct source_request *request,
-                                 struct problems *problems)
+const struct type *source_import_from(struct arena *arena, struct catalog *catalog,
+                                      const struct source_request *request,
+                                      struct problems *problems)
 {
-    struct import import = {.constants.ignore_case = true, .missing.ignore_case = true};
+    for (struct block *each = catalog->first; each != NULL; each = each->next) {
+        each->state = BLOCK_UNREAD;
+        each->type = NULL;
+    }
+    struct import import = {
+        .catalog = catalog, .constants.ignore_case = true, .missing.ignore_case = true};
     import.scope = (struct parse_scope){.arena = arena,
                                         .problems = problems,
                                         .resolve = resolve_in_sources,
                                         .context = &import,
                                         .constants = &import.constants,
                                         .on_command_line = request->position.file == NULL};
-    struct block *block = NULL;
-    if (add_constants(&import, request) && catalog_fill(&import.catalog, request, problems))
-        block = catalog_choose(&import.catalog, request, problems);
+    struct block *block =
+        add_constants(&import, request) ? catalog_choose(catalog, request, problems) : NULL;
     const struct type *type = block != NULL ? read_block(&import, block) : NULL;
     map_free(&import.missing);
     map_free(&import.constants);
-    catalog_free(&import.catalog);
+    return type;
+}
+
+const struct type *source_import(struct arena *arena, const struct source_request *request,
+                                 struct problems *problems)
+{
+    struct catalog catalog = {0};
+    const struct type *type = catalog_fill(&catalog, request, problems)
+                                  ? source_import_from(arena, &catalog, request, problems)
+                                  : NULL;
+    catalog_free(&catalog);
     return type;
 }
 

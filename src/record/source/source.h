@@ -36,6 +36,12 @@ struct source_request {
 const struct type *source_import(struct arena *arena, const struct source_request *request,
                                  struct problems *problems);
 
+/* The same from a catalog that is filled already, and can serve many requests. */
+struct catalog;
+const struct type *source_import_from(struct arena *arena, struct catalog *catalog,
+                                      const struct source_request *request,
+                                      struct problems *problems);
+
 /* Looks up a name that is no elementary type. Reports why when it returns NULL. */
 typedef const struct type *source_find_fn(void *context, const char *name,
                                           struct position position);

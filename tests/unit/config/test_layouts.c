@@ -182,6 +182,20 @@ START_TEST(a_deadband_of_zero_ends_an_inherited_one)
 }
 END_TEST
 
+START_TEST(layouts_that_share_a_source_keep_their_own_constants)
+{
+    trial_write("b.udt", "TYPE B STRUCT v : Array[1..N] of Int; END_STRUCT; END_TYPE\n");
+    trial_write("c.udt", "TYPE B STRUCT w : Int; END_STRUCT; END_TYPE\n");
+    assert_rows(
+        "layouts:\n"
+        "  one: {source: b.udt, constants: {N: 1}}\n"
+        "  two: {source: [b.udt], constants: {N: 2}}\n"
+        "  other: {source: c.udt}\n"
+        "  a: {fields: [{name: x, type: one}, {name: y, type: two}, {name: z, type: other}]}\n",
+        "x@0.0 x.v@0.0 x.v[1]@0.0 y@2.0 y.v@2.0 y.v[1]@2.0 y.v[2]@4.0 z@6.0 z.w@6.0 ");
+}
+END_TEST
+
 void unit_add(TCase *tests)
 {
     tcase_add_checked_fixture(tests, trial_begin, trial_end);
@@ -193,4 +207,5 @@ void unit_add(TCase *tests)
     tcase_add_test(tests, a_long_chain_of_layouts_is_refused);
     tcase_add_test(tests, a_layout_goes_before_a_system_type_of_its_name);
     tcase_add_test(tests, a_deadband_of_zero_ends_an_inherited_one);
+    tcase_add_test(tests, layouts_that_share_a_source_keep_their_own_constants);
 }
