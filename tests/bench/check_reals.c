@@ -1,4 +1,4 @@
-/* Checks the printed form of every Real against strtof() and printf(), which takes about an hour.
+/* Checks the printed form of every Real against strtof() and printf().
  * `check_reals PART PARTS` checks one share, from 0 on, so that several can run side by side.
  *
  *   cc -O2 -D_GNU_SOURCE -Isrc -o check_reals tests/bench/check_reals.c \
