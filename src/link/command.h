@@ -19,6 +19,7 @@ struct command {
     size_t kind;                /* an index into the send kinds; 0 where there are none */
     const struct patch *values; /* laid over the last commanded values when its turn comes; or: */
     struct bytes whole;         /* the record itself, when `values` is NULL */
+    int64_t held_ms;            /* the part of its timeout that it spent on the way here */
     void *ticket;               /* the caller's, handed back with the result */
 };
 

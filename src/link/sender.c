@@ -194,7 +194,7 @@ void sender_submit(struct sender *sender, const struct command *command, int64_t
     struct sender_job *job = alloc_zeroed(1, sizeof *job);
     job->kind = command->kind;
     job->ticket = command->ticket;
-    job->since_ms = now_ms;
+    job->since_ms = now_ms - command->held_ms;
     sender_content_copy(&job->content, command);
 
     struct buffer error = {0};

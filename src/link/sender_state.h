@@ -12,7 +12,7 @@ struct sender_job {
     struct sender_content content;
     bool is_repeat; /* it has neither content nor a ticket */
     void *ticket;
-    int64_t since_ms; /* when it was submitted; once under way, when it was written */
+    int64_t since_ms; /* when its timeout began; once under way, when it was written */
 };
 
 struct sender_jobs {

@@ -4,6 +4,7 @@
 #include "base/arena.h"
 #include "base/deadline.h"
 #include "mqtt/dialer.h"
+#include "mqtt/freshness.h"
 #include "mqtt/publisher.h"
 #include "mqtt/subscriptions.h"
 
@@ -42,6 +43,7 @@ struct mqtt {
     struct dialer *dialer;
     struct publisher publisher;
     struct subscriptions subscriptions;
+    struct freshness freshness;
     ev_prepare end_of_turn;
     ev_idle next_turn; /* keeps the loop from sleeping once */
     struct deadline upkeep;
@@ -192,6 +194,17 @@ static void report_refusal(struct mqtt *mqtt)
     fault_raise(&mqtt->faults, &publisher->refusal);
 }
 
+/* The upkeep sees to a turn each second. */
+static void keep_fresh(struct mqtt *mqtt, struct session *session)
+{
+    const int64_t now_ms = clock_mono_ms();
+    if (mqtt->subscriptions.count == 0)
+        freshness_restart(&mqtt->freshness, now_ms);
+    else if (freshness_should_ask(&mqtt->freshness, now_ms) && session_is_open(session))
+        freshness_asked(&mqtt->freshness, session_unsubscribe(session, SESSION_FENCE_TOPIC),
+                        now_ms);
+}
+
 static void on_next_turn(struct ev_loop *loop, ev_idle *watcher, int events)
 {
     (void)events;
@@ -208,6 +221,7 @@ static void on_end_of_turn(struct ev_loop *loop, ev_prepare *watcher, int events
         return;
     subscriptions_report(&mqtt->subscriptions, &mqtt->faults);
     report_refusal(mqtt);
+    keep_fresh(mqtt, session);
 
     const enum feed_result fed = publisher_feed(publisher, mqtt->phase <= PHASE_DRAINING);
     const bool leaving = mqtt->phase != PHASE_RUNNING && session_is_open(session);
@@ -264,6 +278,7 @@ static void on_opened(void *context, struct session *session)
     mqtt->retired_ms = clock_mono_ms();
     deadline_set(&mqtt->upkeep, mqtt->retired_ms + UPKEEP_MS);
     publisher_begin(&mqtt->publisher, session);
+    freshness_restart(&mqtt->freshness, clock_mono_ms());
     /* Before any state, so that whoever sees a link's status can command it. */
     subscriptions_renew(&mqtt->subscriptions, session, true);
 
@@ -304,13 +319,17 @@ static void on_subscribed(void *context, int id, int reason)
 
 static void on_unsubscribed(void *context, int id)
 {
-    publisher_unsubscribed(&((struct mqtt *)context)->publisher, id);
+    struct mqtt *mqtt = context;
+    publisher_unsubscribed(&mqtt->publisher, id);
+    freshness_answered(&mqtt->freshness, id, clock_mono_ms());
 }
 
 static void on_message(void *context, const struct mqtt_incoming *message)
 {
-    const struct mqtt *mqtt = context;
-    mqtt->events.message(mqtt->events.context, message);
+    struct mqtt *mqtt = context;
+    struct mqtt_incoming dated = *message;
+    dated.held_ms = freshness_note_message(&mqtt->freshness, clock_mono_ms());
+    mqtt->events.message(mqtt->events.context, &dated);
 }
 
 struct mqtt *mqtt_create(struct ev_loop *loop, struct resolver *resolver, struct outbox *outbox,

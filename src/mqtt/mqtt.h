@@ -38,6 +38,7 @@ struct mqtt_incoming {
     bool retained;              /* replayed by the broker, or (MQTT 5) published with that flag */
     const char *response_topic; /* or NULL */
     struct bytes correlation;
+    int64_t held_ms; /* how long a stall may have held it up: see freshness.h */
 };
 
 /* These are called from the loop, outside libmosquitto, and may call any function here but

@@ -90,7 +90,7 @@ void publisher_unsubscribed(struct publisher *publisher, int id)
 static void fence(struct publisher *publisher)
 {
     publisher->needs_fence = false;
-    const int id = session_unsubscribe(publisher->session, "plcbridge/fence");
+    const int id = session_unsubscribe(publisher->session, SESSION_FENCE_TOPIC);
     for (size_t i = 0; i < publisher->span; i++) {
         struct flight *flight = flight_at(publisher, i);
         if (flight->fenced && flight->fence_id == 0)

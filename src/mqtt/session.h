@@ -78,6 +78,9 @@ enum {
     SESSION_MOST_IN_FLIGHT = 256,
 };
 
+/* Never subscribed to: unsubscribing from it only draws an answer, which every broker gives. */
+#define SESSION_FENCE_TOPIC "plcbridge/fence"
+
 struct session;
 
 struct session *session_create(struct ev_loop *loop, const struct session_plan *plan);

@@ -5,6 +5,7 @@
 
 enum {
     MAX_CORRELATION_SIZE = 1024,
+    CONTROL_TIMEOUT_MS = 5000,
     LOG_BURST = 20,
     LOG_INTERVAL_MS = 1000,
 };
@@ -101,7 +102,8 @@ void commands_result(void *context, void *ticket, enum command_status status, co
     ledger_close(channel->ledger, ticket, status, error, &port, clock_now());
 }
 
-static void obey_send(struct channel *channel, struct request *request, struct ledger_entry *entry)
+static void obey_send(struct channel *channel, struct request *request, struct ledger_entry *entry,
+                      int64_t held_ms)
 {
     struct command command;
     if (!request_read_send(request, channel->settings->link.send.kinds, channel->charset,
@@ -109,6 +111,7 @@ static void obey_send(struct channel *channel, struct request *request, struct l
         commands_result(channel, entry, COMMAND_REJECTED, buffer_text(&request->error));
         return;
     }
+    command.held_ms = held_ms;
     command.ticket = entry;
     link_send(channel->link, &command);
 }
@@ -133,6 +136,19 @@ static void obey_control(struct channel *channel, struct request *request,
     if (control.enable == CONTROL_ON)
         link_enable(channel->link, true);
     commands_result(channel, entry, COMMAND_DONE, NULL);
+}
+
+static void carry_out(struct channel *channel, bool is_send, struct request *request,
+                      struct ledger_entry *entry, int64_t held_ms)
+{
+    if (held_ms >= (is_send ? channel->settings->link.send.timeout_ms : CONTROL_TIMEOUT_MS))
+        commands_result(channel, entry, COMMAND_EXPIRED,
+                        "it may be stale, since the gateway or its connection to the broker stood "
+                        "still for longer than the command's timeout; nothing was done");
+    else if (is_send)
+        obey_send(channel, request, entry, held_ms);
+    else
+        obey_control(channel, request, entry);
 }
 
 /* Fills in as much of the route as can be used. */
@@ -174,7 +190,7 @@ static void obey(struct channel *channel, bool is_send, const struct mqtt_incomi
     } else {
         struct ledger_entry *entry = ledger_open(channel->ledger, &command, &port, clock_now());
         if (entry != NULL)
-            (is_send ? obey_send : obey_control)(channel, &request, entry);
+            carry_out(channel, is_send, &request, entry, message->held_ms);
     }
     buffer_free(&route_error);
     request_free(&request);

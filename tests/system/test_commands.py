@@ -1,7 +1,9 @@
 """From a message on `send` to the bytes that the PLC receives, and back to the result."""
 
 import itertools
+import signal
 import socket
+import time
 
 import pytest
 
@@ -254,6 +256,21 @@ def test_no_retained_or_missed_command_reaches_the_plc(oven, mqtt, gateway, brok
     connection = oven.connect()
     mqtt.publish("oven/send", b"", retain=True)
     oven.assert_nothing_more(connection)
+
+
+@on_both_versions
+def test_commands_that_waited_for_a_frozen_gateway_expire(oven, mqtt, gateway, version):
+    connection = oven.start({"layout": "pair", "timeout": "500ms"}, version).connect()
+    gateway.signal(signal.SIGSTOP)
+    try:
+        for number in range(100):  # more than the broker's window
+            mqtt.publish("oven/send", {"id": number, "hex": "0101"})
+        time.sleep(3.6)  # the stall itself: the timeout, and the 3 s that can go unnoticed
+    finally:
+        gateway.signal(signal.SIGCONT)
+    assert {it.json["status"] for it in mqtt.take("oven/result", 100)} == {"expired"}
+    wait_until(lambda: oven.status(hex="0202") == "sent", "fresh commands to go through")
+    assert connection.receive(2) == b"\2\2"
 
 
 def test_mqtt_5_shows_a_live_command_to_be_retained(oven):

@@ -235,6 +235,18 @@ START_TEST(an_expired_command_leaves_nothing_for_the_next)
 }
 END_TEST
 
+START_TEST(time_on_the_way_counts_against_the_timeout)
+{
+    create(SEND_ONCE);
+    const struct command command = {.whole = unit_hex("0102"), .held_ms = 4000, .ticket = "1"};
+    sender_submit(rig.sender, &command, rig.now_ms);
+    advance(999, false);
+    assert_trace("");
+    advance(1000, false);
+    assert_trace("1:expired");
+}
+END_TEST
+
 START_TEST(a_command_is_checked_again_when_its_turn_comes)
 {
     create(SEND_CYCLIC);
@@ -563,6 +575,7 @@ void unit_add(TCase *tests)
     tcase_add_test(tests, partial_values_need_a_last_value_or_a_default);
     tcase_add_test(tests, once_sends_in_order_and_never_again_whatever_was_agreed);
     tcase_add_test(tests, an_expired_command_leaves_nothing_for_the_next);
+    tcase_add_test(tests, time_on_the_way_counts_against_the_timeout);
     tcase_add_test(tests, a_command_is_checked_again_when_its_turn_comes);
     tcase_add_test(tests, with_once_the_fields_of_a_failed_command_must_be_named_again);
     tcase_add_test(tests, a_failed_command_stays_in_an_image);

@@ -1,0 +1,40 @@
+#include "mqtt/freshness.h"
+
+void freshness_restart(struct freshness *freshness, int64_t now_ms)
+{
+    *freshness = (struct freshness){.proven_ms = now_ms};
+}
+
+bool freshness_should_ask(const struct freshness *freshness, int64_t now_ms)
+{
+    return freshness->question == 0 && now_ms - freshness->proven_ms >= FRESHNESS_ASK_MS;
+}
+
+void freshness_asked(struct freshness *freshness, int id, int64_t now_ms)
+{
+    freshness->question = id;
+    freshness->asked_ms = now_ms;
+    freshness->held_since_asking = false;
+}
+
+void freshness_answered(struct freshness *freshness, int id, int64_t now_ms)
+{
+    if (id != freshness->question)
+        return;
+    freshness->question = 0;
+    /* The broker queues what does not fit its window, and an answer overtakes that queue. Only a
+     * round trip without messages shows it to be empty, but a steady stream never allows one. */
+    if (!freshness->held_since_asking || now_ms >= freshness->catching_up_until_ms)
+        freshness_restart(freshness, freshness->asked_ms);
+}
+
+int64_t freshness_note_message(struct freshness *freshness, int64_t now_ms)
+{
+    const int64_t held_ms = now_ms - freshness->proven_ms - FRESHNESS_BLIND_MS;
+    if (held_ms <= 0)
+        return 0;
+    freshness->held_since_asking = true;
+    if (freshness->catching_up_until_ms == 0)
+        freshness->catching_up_until_ms = now_ms + FRESHNESS_CATCH_UP_MS;
+    return held_ms;
+}
