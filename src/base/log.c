@@ -38,11 +38,16 @@ void log_open(enum log_level threshold)
     log_to_journal = stderr_is_journal();
 }
 
+int64_t log_limit_next_ms(const struct log_limit *limit)
+{
+    return limit->busy_until_ms - (int64_t)(limit->burst - 1) * limit->interval_ms;
+}
+
 bool log_limit_admit(struct log_limit *limit, int64_t now_ms)
 {
     if (limit->busy_until_ms < now_ms)
         limit->busy_until_ms = now_ms;
-    if (limit->busy_until_ms - now_ms > (int64_t)(limit->burst - 1) * limit->interval_ms) {
+    if (now_ms < log_limit_next_ms(limit)) {
         limit->left_out++;
         return false;
     }

@@ -40,4 +40,7 @@ void log_from(struct log_source source, enum log_level level, const char *format
 /* Whether one more entry may pass at `now_ms`. Counts it as left out if not. */
 bool log_limit_admit(struct log_limit *limit, int64_t now_ms);
 
+/* When the next entry may pass. */
+int64_t log_limit_next_ms(const struct log_limit *limit);
+
 #endif

@@ -7,23 +7,31 @@
 #include <stdlib.h>
 
 enum {
-    /* A link may clear this many entries in quick succession before clearing waits for quiet. */
+    /* A fault is cleared at once this often, and then once in each interval. Otherwise it has to
+     * stay away for longer than the default `reconnect.max`. */
     PROMPT_CLEARS = 200,
-    QUIET_MS = 5000,
+    PROMPT_CLEAR_INTERVAL_MS = 10 * 60 * 1000,
+    QUIET_MS = 60 * 1000,
+    /* A new count costs the whole ring on the wire, so that of a lasting fault is told seldom. */
     RECOUNT_MS = 1000,
-    /* For each kind of fault, so that a noisy one cannot hide another. */
+    LASTING_AFTER_MS = 60 * 1000,
+    LASTING_RECOUNT_MS = 60 * 1000,
     LOG_BURST = 5,
     LOG_INTERVAL_MS = 30 * 60 * 1000,
 };
 
 static_assert((int)FAULT_KIND_COUNT < (int)DIAGNOSTICS_CAPACITY, "a full ring has a cleared entry");
 
+/* Each kind of fault has its own limits, so that a noisy one cannot hide another. */
 struct kind_state {
     struct diagnostic *active;
+    int64_t first_raised_ms;
     int64_t last_raised_ms;
     int64_t clear_due_ms;
-    bool logged;
+    bool logged;   /* the active entry, with any of its messages */
+    bool log_owed; /* its present message was left out */
     struct log_limit log_limit;
+    struct log_limit clears;
 };
 
 struct diagnostics {
@@ -34,7 +42,6 @@ struct diagnostics {
     size_t count;
     size_t active_count;
     struct kind_state *kinds; /* made by the first fault: most links never have one */
-    struct log_limit clears;
     int64_t recount_due_ms;
 };
 
@@ -45,7 +52,6 @@ struct diagnostics *diagnostics_create(const char *link, diagnostics_changed_fn 
     ring->link = link;
     ring->changed = changed;
     ring->context = context;
-    ring->clears = (struct log_limit){.burst = PROMPT_CLEARS, .interval_ms = QUIET_MS};
     ring->recount_due_ms = CLOCK_NEVER;
     return ring;
 }
@@ -69,8 +75,10 @@ static struct kind_state *state_of(struct diagnostics *ring, enum fault_kind kin
     if (ring->kinds == NULL) {
         ring->kinds = alloc_zeroed(FAULT_KIND_COUNT, sizeof *ring->kinds);
         for (size_t i = 0; i < FAULT_KIND_COUNT; i++)
-            ring->kinds[i].log_limit =
-                (struct log_limit){.burst = LOG_BURST, .interval_ms = LOG_INTERVAL_MS};
+            ring->kinds[i] = (struct kind_state){
+                .log_limit = {.burst = LOG_BURST, .interval_ms = LOG_INTERVAL_MS},
+                .clears = {.burst = PROMPT_CLEARS, .interval_ms = PROMPT_CLEAR_INTERVAL_MS},
+            };
     }
     return &ring->kinds[kind];
 }
@@ -98,7 +106,8 @@ static struct diagnostic *enter(struct diagnostics *ring, enum fault_kind kind, 
 
 static void log_raised(const struct diagnostics *ring, struct kind_state *state, int64_t now_ms)
 {
-    if (!log_limit_admit(&state->log_limit, now_ms))
+    state->log_owed = !log_limit_admit(&state->log_limit, now_ms);
+    if (state->log_owed)
         return;
     const struct fault_type *type = fault_type(state->active->kind);
     struct buffer suffix = {0};
@@ -118,8 +127,10 @@ void diagnostics_raise(struct diagnostics *ring, const struct fault *fault, stru
 {
     struct kind_state *state = state_of(ring, fault->kind);
     const bool is_new = state->active == NULL;
-    if (is_new)
+    if (is_new) {
         state->active = enter(ring, fault->kind, now.wall_ms);
+        state->first_raised_ms = now.mono_ms;
+    }
     state->last_raised_ms = now.mono_ms;
     state->clear_due_ms = CLOCK_NEVER;
 
@@ -128,16 +139,20 @@ void diagnostics_raise(struct diagnostics *ring, const struct fault *fault, stru
     entry->error_number = fault->error_number;
     entry->value_count = fault->value_count;
     memcpy(entry->values, fault->values, sizeof entry->values);
-    if (is_new || strcmp(entry->message, fault->message) != 0) {
+    const bool is_news = is_new || strcmp(entry->message, fault->message) != 0;
+    if (is_news) {
         free(entry->message);
         entry->message = alloc_text(fault->message);
         log_raised(ring, state, now.mono_ms);
     }
 
-    if (is_new)
+    if (is_new) {
         ring->changed(ring->context, entry);
-    else
-        ring->recount_due_ms = clock_earlier(ring->recount_due_ms, now.mono_ms + RECOUNT_MS);
+        return;
+    }
+    const bool lasts = !is_news && now.mono_ms - state->first_raised_ms >= LASTING_AFTER_MS;
+    ring->recount_due_ms = clock_earlier(ring->recount_due_ms,
+                                         now.mono_ms + (lasts ? LASTING_RECOUNT_MS : RECOUNT_MS));
 }
 
 static void clear_now(struct diagnostics *ring, struct kind_state *state, struct instant now)
@@ -174,7 +189,7 @@ void diagnostics_clear(struct diagnostics *ring, enum fault_kind kind, struct in
 {
     if (!diagnostics_is_active(ring, kind))
         return;
-    if (log_limit_admit(&ring->clears, now.mono_ms))
+    if (log_limit_admit(&ring->kinds[kind].clears, now.mono_ms))
         clear_now(ring, &ring->kinds[kind], now);
     else
         diagnostics_expire(ring, kind, QUIET_MS);
@@ -194,20 +209,36 @@ void diagnostics_reset(struct diagnostics *ring, struct instant now)
             clear_now(ring, &ring->kinds[kind], now);
 }
 
+/* A fault that stays must reach the log in the end, however often it came and went before. */
+static int64_t log_due_ms(const struct kind_state *state)
+{
+    return state->log_owed ? log_limit_next_ms(&state->log_limit) : CLOCK_NEVER;
+}
+
 int64_t diagnostics_deadline_ms(const struct diagnostics *ring)
 {
     int64_t due_ms = ring->recount_due_ms;
-    for (size_t kind = 0; ring->active_count > 0 && kind < FAULT_KIND_COUNT; kind++)
-        if (ring->kinds[kind].active != NULL)
-            due_ms = clock_earlier(due_ms, ring->kinds[kind].clear_due_ms);
+    for (size_t kind = 0; ring->active_count > 0 && kind < FAULT_KIND_COUNT; kind++) {
+        const struct kind_state *state = &ring->kinds[kind];
+        if (state->active != NULL)
+            due_ms = clock_earlier(due_ms, clock_earlier(state->clear_due_ms, log_due_ms(state)));
+    }
     return due_ms;
 }
 
 void diagnostics_tick(struct diagnostics *ring, struct instant now)
 {
-    for (size_t kind = 0; ring->active_count > 0 && kind < FAULT_KIND_COUNT; kind++)
-        if (ring->kinds[kind].active != NULL && ring->kinds[kind].clear_due_ms <= now.mono_ms)
-            clear_now(ring, &ring->kinds[kind], now);
+    for (size_t kind = 0; ring->active_count > 0 && kind < FAULT_KIND_COUNT; kind++) {
+        struct kind_state *state = &ring->kinds[kind];
+        if (state->active == NULL)
+            continue;
+        if (log_due_ms(state) <= now.mono_ms) {
+            state->log_limit.left_out--;
+            log_raised(ring, state, now.mono_ms);
+        }
+        if (state->clear_due_ms <= now.mono_ms)
+            clear_now(ring, state, now);
+    }
     if (ring->recount_due_ms <= now.mono_ms) {
         ring->recount_due_ms = CLOCK_NEVER;
         ring->changed(ring->context, NULL);

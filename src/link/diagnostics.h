@@ -36,8 +36,8 @@ void diagnostics_destroy(struct diagnostics *ring);
 
 void diagnostics_raise(struct diagnostics *ring, const struct fault *fault, struct instant now);
 
-/* After 200 entries in quick succession a fault stays active until it has been away for five
- * seconds, so that one that keeps coming back cannot flood the broker. */
+/* After 200 entries in quick succession a fault stays active until it has been away for a minute,
+ * so that one that keeps coming back cannot flood the broker or the outbox. */
 void diagnostics_clear(struct diagnostics *ring, enum fault_kind kind, struct instant now);
 void diagnostics_clear_rule(struct diagnostics *ring, enum fault_rule rule, struct instant now);
 

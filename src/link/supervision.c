@@ -19,6 +19,19 @@ static struct log_source state_log(struct link *link)
     return (struct log_source){.link = link->settings->name, .limit = &link->state_log};
 }
 
+static int64_t state_log_due_ms(const struct link *link)
+{
+    return link->state_log.left_out > 0 ? log_limit_next_ms(&link->state_log) : CLOCK_NEVER;
+}
+
+/* The last line before the limit may say the opposite of how the link has come to rest. */
+static void catch_up_state_log(struct link *link)
+{
+    log_from(state_log(link), LOG_LEVEL_INFO, "the state is now %s", link_state_name(link->state));
+    /* A reload may have set a level at which that line is not written. */
+    link->state_log.left_out = 0;
+}
+
 void link_set_state(struct link *link, enum link_state state, const struct address *peer)
 {
     link->state = state;
@@ -125,7 +138,8 @@ static int64_t next_deadline_ms(const struct link *link)
     int64_t due_ms = clock_earlier(link->retry_due_ms, link->handshake_due_ms);
     due_ms = clock_earlier(due_ms, clock_earlier(link->partner_due_ms, link->receive_due_ms));
     due_ms = clock_earlier(due_ms, diagnostics_deadline_ms(link->diagnostics));
-    due_ms = clock_earlier(due_ms, session_deadline_ms(link));
+    due_ms =
+        clock_earlier(due_ms, clock_earlier(session_deadline_ms(link), state_log_due_ms(link)));
     return link->sender != NULL ? clock_earlier(due_ms, sender_deadline_ms(link->sender)) : due_ms;
 }
 
@@ -206,6 +220,8 @@ void link_on_deadline(void *context)
     link_wake(link);
     link_excuse_silence(link);
     diagnostics_tick(link->diagnostics, link->now);
+    if (state_log_due_ms(link) <= link->now.mono_ms)
+        catch_up_state_log(link);
     if (session_deadline_ms(link) <= link->now.mono_ms)
         link->protocol->tick(link->session, link->now);
     if (take_due(&link->partner_due_ms, link))

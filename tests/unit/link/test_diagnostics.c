@@ -3,6 +3,11 @@
 #include "link/diagnostics.h"
 #include "link/statistics.h"
 
+#include <stdio.h>
+#include <unistd.h>
+
+#define HOUR_MS INT64_C(3600000)
+
 static struct diagnostics *ring;
 static size_t raised_events;
 static size_t cleared_events;
@@ -94,10 +99,55 @@ START_TEST(a_flapping_fault_settles_into_one_entry)
     }
     ck_assert_uint_eq(raised_events, 201);
     ck_assert_uint_eq(diagnostics_at(ring, 0)->count, 2800);
-    diagnostics_tick(ring, at(7999));
+    diagnostics_tick(ring, at(62999));
     ck_assert(diagnostics_is_active(ring, FAULT_BYTES_SKIPPED));
-    diagnostics_tick(ring, at(8000));
+    diagnostics_tick(ring, at(63000));
     ck_assert(!diagnostics_is_active(ring, FAULT_BYTES_SKIPPED));
+}
+END_TEST
+
+/* As a PLC that accepts each call and hangs up, at the periods that the back-off goes through. */
+START_TEST(a_night_of_flapping_leaves_few_events)
+{
+    static const int64_t periods_ms[] = {500, 6000, 30000};
+    for (int64_t now_ms = 1; now_ms < 12 * HOUR_MS; now_ms += periods_ms[_i]) {
+        diagnostics_tick(ring, at(now_ms));
+        diagnostics_clear(ring, FAULT_RECEIVE, at(now_ms));
+        const struct fault fault = fault_make(FAULT_RECEIVE, "hung up");
+        diagnostics_raise(ring, &fault, at(now_ms));
+    }
+    ck_assert_uint_le(raised_events, 201 + 12 * 6);
+    ck_assert_uint_le(recounts, 12 * 6 * 70);
+
+    raise_at(FAULT_CONNECT, 12 * HOUR_MS);
+    diagnostics_clear(ring, FAULT_CONNECT, at(12 * HOUR_MS));
+    ck_assert(!diagnostics_is_active(ring, FAULT_CONNECT));
+}
+END_TEST
+
+START_TEST(a_fault_that_stays_is_logged_once_the_limit_allows)
+{
+    FILE *log = tmpfile();
+    ck_assert_ptr_nonnull(log);
+    const int terminal = dup(STDERR_FILENO);
+    dup2(fileno(log), STDERR_FILENO);
+    log_open(LOG_LEVEL_WARNING);
+    for (int64_t now_ms = 1; now_ms <= 8; now_ms++) {
+        diagnostics_clear(ring, FAULT_CONNECT, at(now_ms));
+        raise_at(FAULT_CONNECT, now_ms);
+    }
+    const int64_t due_ms = diagnostics_deadline_ms(ring);
+    diagnostics_tick(ring, at(1 + HOUR_MS / 2));
+    dup2(terminal, STDERR_FILENO);
+    close(terminal);
+
+    char text[1024] = "";
+    ck_assert_int_gt(pread(fileno(log), text, sizeof text - 1, 0), 0);
+    ck_assert_int_eq(fclose(log), 0);
+    ck_assert_int_eq(due_ms, 1 + HOUR_MS / 2);
+    ck_assert_ptr_null(strstr(text, "at 6"));
+    unit_assert_contains(text, "at 8 (2 more since the last entry)");
+    ck_assert_int_eq(diagnostics_deadline_ms(ring), CLOCK_NEVER);
 }
 END_TEST
 
@@ -147,6 +197,8 @@ void unit_add(TCase *tests)
     tcase_add_test(tests, the_older_active_fault_shows_once_the_newer_is_cleared);
     tcase_add_test(tests, the_ring_wraps_and_keeps_what_is_active);
     tcase_add_test(tests, a_flapping_fault_settles_into_one_entry);
+    tcase_add_loop_test(tests, a_night_of_flapping_leaves_few_events, 0, 3);
+    tcase_add_test(tests, a_fault_that_stays_is_logged_once_the_limit_allows);
     tcase_add_test(tests, raising_again_calls_an_expiry_off);
     tcase_add_test(tests, a_reset_clears_everything_and_keeps_the_history);
     tcase_add_test(tests, the_mean_cycle_is_that_of_the_last_twenty);
