@@ -78,7 +78,7 @@ struct fault {
     int error_number;                 /* errno, or 0 */
     int64_t values[FAULT_MAX_VALUES]; /* the manual's additional values */
     size_t value_count;
-    char message[640]; /* the likely cause, and the remedy */
+    char message[768]; /* the likely cause, and the remedy */
 };
 
 /* Set `error_number` and the values on the result, where there are any. */

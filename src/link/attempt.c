@@ -53,6 +53,10 @@ static const char *remedy_for(int error)
     case ECONNREFUSED:
         return "Nothing listens on that port: check that the PLC is in RUN, that its connection "
                "is the passive one, and that no other partner holds it";
+    case ECONNRESET:
+    case EPIPE:
+        return "The PLC answered and hung up at once: check that its connection is set up for this "
+               "host's address, and that no other partner holds it";
     case EADDRNOTAVAIL:
     case EADDRINUSE:
     case EAFNOSUPPORT:

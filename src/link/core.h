@@ -18,6 +18,7 @@ struct hub {
     struct ports ports;
     LIST_HEAD(, link) links;
     bool blocked;
+    int64_t blocked_since_ms;
 };
 
 /* Why a connection is about to end. */
@@ -26,7 +27,8 @@ enum ending {
     ENDING_ON_PURPOSE, /* the link is disabled or stopped */
     ENDING_ANNOUNCED,  /* by the peer, through its protocol */
     ENDING_REFUSED,    /* the session takes no more input */
-    ENDING_GIVEN_UP,   /* it is broken, silent or replaced */
+    ENDING_GIVEN_UP,   /* it is broken or silent */
+    ENDING_REPLACED,   /* by a new one from the partner's address */
     ENDING_REVOKED,    /* a command is overdue */
 };
 

@@ -8,7 +8,10 @@
 
 enum {
     STATE_LOG_BURST = 12,
-    STATE_LOG_INTERVAL_MS = 30 * 60 * 1000
+    STATE_LOG_INTERVAL_MS = 30 * 60 * 1000,
+    /* A gateway under load blocks for moments, again and again. If each of them fed the watchdogs,
+     * a silent PLC would go unnoticed for as long as another link is busy. */
+    LONGEST_UNEXCUSED_BLOCK_MS = 250,
 };
 
 struct hub *hub_create(struct ev_loop *loop, struct resolver *resolver)
@@ -30,12 +33,16 @@ void hub_block(struct hub *hub, bool blocked)
 {
     if (hub->blocked == blocked)
         return;
+    const int64_t now_ms = clock_mono_ms();
+    const bool excuses = !blocked && now_ms - hub->blocked_since_ms > LONGEST_UNEXCUSED_BLOCK_MS;
     for (struct link *link = LIST_FIRST(&hub->links); link != NULL;
          link = LIST_NEXT(link, others)) {
         link_wake(link);
-        link_excuse_silence(link);
+        if (excuses)
+            link_excuse_silence(link);
     }
     hub->blocked = blocked;
+    hub->blocked_since_ms = now_ms;
     ports_pause(&hub->ports, blocked);
     for (struct link *link = LIST_FIRST(&hub->links); link != NULL; link = LIST_NEXT(link, others))
         link_settle(link);

@@ -69,23 +69,24 @@ static struct fault explain_loss(const struct tcp_link *tcp)
         link->protocol->explain_loss(link->session, &why))
         return why;
 
+    /* Only a delivered record clears 4003, and a link that wrote none may never have one. */
+    const enum fault_kind kind =
+        health == STREAM_WRITE_FAILED && link->records_under_way > 0 ? FAULT_SEND : FAULT_RECEIVE;
     if (peer_ended_it)
         why = fault_make(FAULT_RECEIVE,
                          "%s %s the connection. The PLC may have gone to STOP, been given a new "
-                         "program, or closed it from its own",
+                         "program, or be set up for another partner",
                          peer.text, health == STREAM_CLOSED_BY_PEER ? "closed" : "reset");
     else if (error == ENOBUFS)
-        why = fault_make(FAULT_SEND,
+        why = fault_make(kind,
                          "%s does not read what it is sent. Check that its program calls its "
                          "receive block",
                          peer.text);
     else
-        why =
-            fault_make(health == STREAM_WRITE_FAILED && link->records_under_way > 0 ? FAULT_SEND
-                                                                                    : FAULT_RECEIVE,
-                       "lost the connection to %s: %s. Check the cable, the switches and the "
-                       "PLC's power",
-                       peer.text, strerror(error));
+        why = fault_make(kind,
+                         "lost the connection to %s: %s. Check the cable, the switches and the "
+                         "PLC's power",
+                         peer.text, strerror(error));
     why.error_number = error;
     return why;
 }
@@ -168,7 +169,7 @@ static void on_caller(void *context, int fd, const struct address *peer, struct 
         return;
     }
     if (tcp_of(link)->stream != NULL) {
-        link_end(link, ENDING_GIVEN_UP, NULL);
+        link_end(link, ENDING_REPLACED, NULL);
         disconnect(link);
     }
     adopt(link, fd, peer, false);

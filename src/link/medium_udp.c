@@ -62,8 +62,13 @@ static bool join_private_port(struct link *link, const struct address *target)
 {
     struct udp_link *udp = udp_of(link);
     const bool is_v6 = target->any.sa_family == AF_INET6;
+    /* A PLC that has learnt our port number must go on being heard there. */
+    const bool keeps_port =
+        link->tenant.port != NULL && udp->target.base.any.sa_family == target->any.sa_family;
     udp->target = (struct network){.base = *target, .prefix_bits = is_v6 ? 128 : 32};
     link->tenant.allow = (struct allow_list){.networks = &udp->target, .count = 1};
+    if (keeps_port)
+        return true;
 
     struct address local = link->settings->bind;
     if (!address_is_set(&local))

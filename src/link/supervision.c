@@ -54,6 +54,14 @@ void link_found_partner(struct link *link, struct address peer)
     link_set_state(link, LINK_CONNECTED, &peer);
 }
 
+/* For the endings that raise no fault to explain them. */
+static const char *remark_on(enum ending ending)
+{
+    if (ending == ENDING_REPLACED)
+        return ", since a new connection came from that address";
+    return ending == ENDING_ANNOUNCED ? ", which announced it" : "";
+}
+
 void link_lost_partner(struct link *link)
 {
     if (link->state != LINK_CONNECTED)
@@ -64,8 +72,7 @@ void link_lost_partner(struct link *link)
     link->receive_due_ms = CLOCK_NEVER;
     statistics_note_gap(&link->statistics);
     log_from(state_log(link), LOG_LEVEL_INFO, "disconnected from %s%s",
-             address_format(&link->peer).text,
-             link->ending == ENDING_ANNOUNCED ? ", which announced it" : "");
+             address_format(&link->peer).text, remark_on(link->ending));
     /* The sender must find the link down if it asks. */
     link->state = LINK_WAITING;
     if (link->sender_connected)

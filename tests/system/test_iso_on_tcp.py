@@ -140,6 +140,14 @@ def test_a_disconnect_or_an_error_ends_only_that_connection(gateway, mqtt, plc):
     assert len(mqtt.latest("press/diagnostics").json["entries"]) == 1
 
 
+def test_the_longest_tsaps_leave_room_for_the_remedy(gateway, plc, ports):
+    port = ports.take()
+    gateway.start({"links": {"press": passive(port, "A" * 32, remote_tsap="B" * 32)}})
+    parameters = b"\xc1\x28" + b"C" * 40 + b"\xc2\x28" + b"D" * 40
+    plc.dial(port).send(bytes.fromhex("0300005f 5ae0 0000 0001 00") + parameters)
+    assert gateway.wait_diagnostic("press", "5005")["message"].endswith("what the PLC uses")
+
+
 def test_a_stalled_handshake_is_dropped(gateway, plc, ports):
     port = ports.take()
     gateway.start({"links": {"press": passive(port) | {"watchdog": {"connect": "200ms"}}}})

@@ -123,6 +123,7 @@ def test_a_newcomer_replaces_only_its_own_connection(gateway, mqtt, plc, ports):
     gateway.signal(signal.SIGCONT)
     old.wait_closed()
     assert hexes(mqtt.take("press/data", 2)) == ["0002", "0003"]
+    gateway.wait_log("disconnected from 127.0.0.2.*a new connection came")
 
 
 def test_a_plc_that_connects_for_each_record_loses_none(gateway, mqtt, plc, ports):

@@ -93,3 +93,15 @@ def test_what_the_kernel_drops_is_counted(gateway, mqtt, ports, udp):
                       lambda it: it.json["kernel_drops"] + it.json["discards"] == count).json
     assert stats["kernel_drops"] > 0
     gateway.wait_diagnostic("scale", "datagrams_dropped")
+
+
+def test_a_link_that_only_dials_keeps_its_port_through_a_silence(gateway, mqtt, ports, udp):
+    plc = udp(port=ports.take())
+    start(gateway, connect="%s:%d" % plc.getsockname(), send={"mode": "once"},
+          watchdog={"receive": "200ms"}, reconnect={"min": "50ms", "max": "50ms"})
+    mqtt.publish("scale/send", {"hex": "01"})
+    source = plc.recvfrom(100)[1]
+    connects = mqtt.wait("scale/stats", lambda it: it.json["records_sent"]).json["connects"]
+    mqtt.wait("scale/stats", lambda it: it.json["connects"] > connects)
+    plc.sendto(b"\x02", source)
+    assert mqtt.wait("scale/data").json["hex"] == "02"
