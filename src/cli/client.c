@@ -16,6 +16,16 @@ static int connect_to_daemon(const struct invocation *invocation)
 {
     struct buffer folder = {0};
     const bool from_file = config_peek_state_dir(invocation->config_path, &folder);
+    /* A mistyped -c must not show some other gateway as if it were the one that was meant. */
+    if (!from_file && invocation->config_given) {
+        const bool readable = access(invocation->config_path, R_OK) == 0;
+        cli_fail(EXIT_FAILED, "cannot read gateway.state_dir from %s: %s", invocation->config_path,
+                 readable          ? "`plcbridge check` tells what is wrong with it"
+                 : errno == EACCES ? "permission denied; use sudo"
+                                   : "there is no such file");
+        buffer_free(&folder);
+        return -1;
+    }
     const int fd = console_socket_connect(buffer_text(&folder));
     const int error = errno;
     if (fd < 0 && error == EACCES)
@@ -30,11 +40,6 @@ static int connect_to_daemon(const struct invocation *invocation)
                  "the gateway is not running: nothing answers on %s/" CONSOLE_SOCKET_NAME " (%s)",
                  buffer_text(&folder), strerror(error));
     buffer_free(&folder);
-    /* A mistyped -c must not show some other gateway as if it were the one that was meant. */
-    if (fd >= 0 && !from_file && invocation->config_given) {
-        cli_fail(EXIT_FAILED, "cannot read %s, so this is the gateway of the default folder",
-                 invocation->config_path);
-    }
     return fd;
 }
 

@@ -40,12 +40,17 @@ static void add_headings(struct columns *columns, const char *const *headings)
 
 static void print_gateway(const struct json_node *report)
 {
+    const unsigned long total = strtoul(client_text(report, "links_total"), NULL, 10);
+    const unsigned long disabled = strtoul(client_text(report, "links_disabled"), NULL, 10);
+    char remark[48] = "";
+    if (disabled > 0)
+        (void)snprintf(remark, sizeof remark, " (%lu disabled)", disabled);
     struct columns columns = {0};
     columns_add(&columns, "Gateway");
-    columns_add(&columns, "%s, version %s, running since %.19s UTC, %s/%s links up",
+    columns_add(&columns, "%s, version %s, running since %.19s UTC, %s/%lu links up%s",
                 client_text(report, "id"), client_text(report, "version"),
                 client_text(report, "since"), client_text(report, "links_connected"),
-                client_text(report, "links_total"));
+                total - disabled, remark);
     columns_end_row(&columns);
 
     const bool connected = is_true(report, "broker.connected");

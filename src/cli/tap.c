@@ -1,4 +1,5 @@
 #include "cli/client.h"
+#include "gateway/console_socket.h"
 
 #include <stdlib.h>
 
@@ -16,9 +17,16 @@ enum exit_status cli_tap(const struct invocation *invocation)
 
     char *line = NULL;
     size_t room = 0;
-    while (fflush(stdout) == 0 && getline(&line, &room, client.stream) > 0)
+    bool ended = false;
+    while (fflush(stdout) == 0 && getline(&line, &room, client.stream) > 0) {
         (void)fputs(line, stdout);
+        ended = strcmp(line, CONSOLE_TAP_END) == 0;
+    }
     free(line);
     client_close(&client);
-    return EXIT_OK;
+    /* main() reports a failed stdout. */
+    if (ended || ferror(stdout))
+        return EXIT_OK;
+    return cli_fail(EXIT_FAILED,
+                    "the gateway broke the tap off; its log tells whether it has ended");
 }

@@ -78,7 +78,7 @@ void console_follow_links(struct console *console)
             continue;
         }
         client->tapped_name = NULL;
-        buffer_append_text(&client->output, "the link no longer runs\n");
+        buffer_append_text(&client->output, CONSOLE_TAP_END);
         deadline_set(&client->deadline, clock_mono_ms() + PATIENCE_MS);
         start_writing(client);
     }

@@ -8,6 +8,9 @@
 
 #define CONSOLE_SOCKET_NAME "plcbridge.sock"
 
+/* The last line of a tap that the daemon ends on purpose. */
+#define CONSOLE_TAP_END "the link no longer runs\n"
+
 /* These return a descriptor, or -1 with errno set. */
 
 /* Replaces a socket that a dead daemon left. Only the daemon's user, and root, can connect. */

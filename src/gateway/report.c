@@ -136,6 +136,7 @@ void report_status(const struct gateway *gateway, const struct running_link *lin
     json_member_text(out, "version", PACKAGE_VERSION);
     json_member_time(out, "since", gateway->started.wall_ms);
     append_figures(gateway, out);
+    json_member_uint(out, "links_disabled", count_links(gateway, LINK_DISABLED));
     json_key(out, "diagnostics");
     payload_diagnostics(gateway->diagnostics, out);
     json_key(out, "links");

@@ -6,7 +6,7 @@ import stat
 
 import pytest
 
-from harness import binary, strict_json, wait_until
+from harness import binary, plcbridge, strict_json, wait_until
 
 
 @pytest.fixture
@@ -77,6 +77,28 @@ def test_mistakes_are_explained(gateway, line):
     assert "not running" in gateway.command("status", status=1).stderr
     gateway.start()
     assert "press" in gateway.command("status").stdout
+
+
+def test_an_unreadable_file_does_not_lead_to_the_default_gateway(gateway, tmp_path):
+    gateway.start({})
+    (tmp_path / "broken.yaml").write_text("gateway: [")
+    for name, hint in ("missing.yaml", "no such file"), ("broken.yaml", "plcbridge check"):
+        done = plcbridge("status", "-c", tmp_path / name, status=1,
+                         env={"STATE_DIRECTORY": gateway.state_dir})
+        assert hint in done.stderr and done.stdout == ""
+
+
+def test_disabled_links_are_not_counted_as_down(gateway, line):
+    line["links"]["oven"]["enabled"] = False
+    gateway.start(line)
+    assert "0/1 links up (1 disabled)" in gateway.command("status").stdout
+
+
+def test_a_tap_fails_when_the_gateway_dies(gateway, spawn, line):
+    gateway.start(line)
+    tap = start_tap(spawn, gateway)
+    gateway.kill()
+    assert tap.wait() == 1 and "broke the tap off" in tap.stderr
 
 
 def test_the_socket_is_closed_to_other_users(gateway):

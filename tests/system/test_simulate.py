@@ -20,6 +20,8 @@ PROTOCOLS = {
     "iso": {"protocol": "iso-on-tcp", "iso": {"local_tsap": "GATEWAY", "remote_tsap": "PLC"}},
     "schneider": {"protocol": "schneider", "schneider": {"eom": 15}},
     "lcom1": {"protocol": "lcom", "lcom": {"version": 1}},
+    "request": {"protocol": "lcom",
+                "lcom": {"version": 1, "request": {"mode": "cyclic", "cycle": "100ms"}}},
     "lcom2": {"protocol": "lcom"},
 }
 
