@@ -1,85 +1,98 @@
 #include "cli/columns.h"
 
-#include "base/alloc.h"
 #include "base/text.h"
 #include "cli/cli.h"
 
 #include <assert.h>
-#include <stdlib.h>
+#include <locale.h>
+#include <wchar.h>
 
 enum {
     MAX_COLUMNS = 12,
-    GAP = 2
+    GAP = 2,
+    /* A longer cell shifts its own row, and leaves the others alone. */
+    WIDEST_COLUMN = 60
 };
 
-static void push(struct columns *columns, const char *cell)
+struct columns {
+    bool measuring;
+    size_t widths[MAX_COLUMNS];
+    size_t column;
+    size_t spaces_owed; /* written only if a cell follows */
+    struct buffer cell;
+    struct buffer line;
+};
+
+/* In a terminal a Chinese character takes two columns, and an accent none. */
+static size_t shown_width(struct bytes printable)
 {
-    /* Full whenever the count is a power of two. */
-    if ((columns->count & (columns->count - 1)) == 0)
-        columns->cells = alloc_resize(columns->cells, columns->count * 2, sizeof *columns->cells);
-    columns->cells[columns->count++] = cell;
+    size_t width = 0;
+    while (printable.size > 0) {
+        uint32_t code_point = 0;
+        printable = bytes_after(printable, text_decode_utf8(printable, &code_point));
+        const int columns = wcwidth((wchar_t)code_point);
+        width += columns >= 0 ? (size_t)columns : 1;
+    }
+    return width;
+}
+
+static void add_cell(struct columns *columns, struct bytes text, bool right_aligned)
+{
+    assert(columns->column < MAX_COLUMNS);
+    size_t *column_width = &columns->widths[columns->column++];
+    buffer_clear(&columns->cell);
+    text_append_printable(&columns->cell, text);
+    const size_t width = shown_width(buffer_bytes(&columns->cell));
+    if (columns->measuring) {
+        if (width > *column_width && width <= WIDEST_COLUMN)
+            *column_width = width;
+        return;
+    }
+    const size_t padding = width < *column_width ? *column_width - width : 0;
+    buffer_printf(&columns->line, "%*s%s",
+                  (int)(columns->spaces_owed + (right_aligned ? padding : 0)), "",
+                  buffer_text(&columns->cell));
+    columns->spaces_owed = GAP + (right_aligned ? 0 : padding);
 }
 
 void columns_add(struct columns *columns, const char *format, ...)
 {
-    struct buffer raw = {0};
+    struct buffer text = {0};
     va_list arguments;
     va_start(arguments, format);
-    buffer_vprintf(&raw, format, arguments);
+    buffer_vprintf(&text, format, arguments);
     va_end(arguments);
-    struct buffer cell = {0};
-    text_append_printable(&cell, buffer_bytes(&raw));
-    push(columns, arena_text(&columns->arena, buffer_text(&cell)));
-    buffer_free(&cell);
-    buffer_free(&raw);
+    add_cell(columns, buffer_bytes(&text), false);
+    buffer_free(&text);
+}
+
+void columns_add_right_aligned(struct columns *columns, const char *text)
+{
+    add_cell(columns, bytes_of_text(text), true);
 }
 
 void columns_end_row(struct columns *columns)
 {
-    push(columns, NULL);
+    if (!columns->measuring)
+        cli_print_line(&columns->line);
+    columns->column = 0;
+    columns->spaces_owed = 0;
 }
 
-static size_t width_of(const char *cell)
+void columns_print(columns_fill_fn *fill, const void *subject)
 {
-    size_t characters = 0;
-    for (; *cell != '\0'; cell++)
-        characters += ((uint8_t)*cell & 0xC0) != 0x80 ? 1 : 0;
-    return characters;
-}
+    /* The output is UTF-8 whatever the user's locale, and wcwidth() must know that. */
+    locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL);
+    locale_t before = uselocale(utf8);
 
-/* A row's last cell may run on, and does not widen its column. */
-static void measure(const struct columns *columns, size_t widths[MAX_COLUMNS])
-{
-    for (size_t i = 0, column = 0; i + 1 < columns->count; i++) {
-        const char *cell = columns->cells[i];
-        assert(column < MAX_COLUMNS);
-        if (cell != NULL && columns->cells[i + 1] != NULL && width_of(cell) > widths[column])
-            widths[column] = width_of(cell);
-        column = cell != NULL ? column + 1 : 0;
-    }
-}
+    struct columns columns = {.measuring = true};
+    fill(&columns, subject);
+    columns.measuring = false;
+    fill(&columns, subject);
+    buffer_free(&columns.line);
+    buffer_free(&columns.cell);
 
-void columns_print(struct columns *columns)
-{
-    size_t widths[MAX_COLUMNS] = {0};
-    measure(columns, widths);
-    struct buffer line = {0};
-    size_t padding = 0;
-    for (size_t i = 0, column = 0; i < columns->count; i++) {
-        const char *cell = columns->cells[i];
-        if (cell == NULL) {
-            cli_print_line(&line);
-            column = padding = 0;
-            continue;
-        }
-        if (*cell != '\0') {
-            buffer_printf(&line, "%*s%s", (int)padding, "", cell);
-            padding = 0;
-        }
-        padding += widths[column++] + GAP - width_of(cell);
-    }
-    buffer_free(&line);
-    free(columns->cells);
-    arena_free(&columns->arena);
-    *columns = (struct columns){0};
+    uselocale(before);
+    if (utf8 != NULL)
+        freelocale(utf8);
 }

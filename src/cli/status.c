@@ -38,70 +38,68 @@ static void add_headings(struct columns *columns, const char *const *headings)
     columns_end_row(columns);
 }
 
-static void print_gateway(const struct json_node *report)
+static void fill_gateway(struct columns *columns, const void *subject)
 {
+    const struct json_node *report = subject;
     const unsigned long total = strtoul(client_text(report, "links_total"), NULL, 10);
     const unsigned long disabled = strtoul(client_text(report, "links_disabled"), NULL, 10);
     char remark[48] = "";
     if (disabled > 0)
         (void)snprintf(remark, sizeof remark, " (%lu disabled)", disabled);
-    struct columns columns = {0};
-    columns_add(&columns, "Gateway");
-    columns_add(&columns, "%s, version %s, running since %.19s UTC, %s/%lu links up%s",
+    columns_add(columns, "Gateway");
+    columns_add(columns, "%s, version %s, running since %.19s UTC, %s/%lu links up%s",
                 client_text(report, "id"), client_text(report, "version"),
                 client_text(report, "since"), client_text(report, "links_connected"),
                 total - disabled, remark);
-    columns_end_row(&columns);
+    columns_end_row(columns);
 
     const bool connected = is_true(report, "broker.connected");
-    columns_add(&columns, "Broker");
-    columns_add(&columns, "%s port %s, %s%s, %s messages delivered",
+    columns_add(columns, "Broker");
+    columns_add(columns, "%s port %s, %s%s, %s messages delivered",
                 client_text(report, "broker.host"), client_text(report, "broker.port"),
                 connected ? "connected with MQTT " : "NOT CONNECTED",
                 client_text(report, "broker.version"), client_text(report, "broker.published"));
-    columns_end_row(&columns);
+    columns_end_row(columns);
 
-    columns_add(&columns, "Outbox");
-    columns_add(&columns, "%s messages waiting, %.1f MiB on disk, %s records dropped%s",
+    columns_add(columns, "Outbox");
+    columns_add(columns, "%s messages waiting, %.1f MiB on disk, %s records dropped%s",
                 client_text(report, "outbox.messages"), mebibytes(report, "outbox.disk_bytes"),
                 client_text(report, "outbox.dropped_records"),
                 is_true(report, "outbox.durable") ? "" : ", DISK NOT USABLE");
-    columns_end_row(&columns);
+    columns_end_row(columns);
 
     const struct json_node *entries = client_find(report, "diagnostics.entries");
     for (size_t i = 0; entries != NULL && i < entries->child_count; i++) {
         const struct json_node *entry = &entries->children[i];
         if (!is_true(entry, "active"))
             continue;
-        columns_add(&columns, "Fault");
-        columns_add(&columns, "%s %s: %s", client_text(entry, "code"), client_text(entry, "name"),
+        columns_add(columns, "Fault");
+        columns_add(columns, "%s %s: %s", client_text(entry, "code"), client_text(entry, "name"),
                     client_text(entry, "message"));
-        columns_end_row(&columns);
+        columns_end_row(columns);
     }
-    columns_print(&columns);
 }
 
-static void print_links(const struct json_node *links)
+static void fill_links(struct columns *columns, const void *subject)
 {
-    struct columns columns = {0};
-    add_headings(&columns, (const char *[]){"LINK", "PROTOCOL", "STATE", "SINCE (UTC)", "PEER",
-                                            "RECEIVED", "SENT", "ERROR", NULL});
+    const struct json_node *links = subject;
+    add_headings(columns, (const char *[]){"LINK", "PROTOCOL", "STATE", "SINCE (UTC)", "PEER",
+                                           "RECEIVED", "SENT", "ERROR", NULL});
     for (size_t i = 0; i < links->child_count; i++) {
         const struct json_node *link = &links->children[i];
-        columns_add(&columns, "%s", client_text(link, "name"));
-        columns_add(&columns, "%s", client_text(link, "protocol"));
-        columns_add(&columns, "%s%s", client_text(link, "status.state"),
+        columns_add(columns, "%s", client_text(link, "name"));
+        columns_add(columns, "%s", client_text(link, "protocol"));
+        columns_add(columns, "%s%s", client_text(link, "status.state"),
                     is_true(link, "status.communicate") ? "" : ", paused");
-        add_time(&columns, link, "status.since");
-        columns_add(&columns, "%s", text_or_dash(link, "status.peer"));
-        columns_add(&columns, "%s", client_text(link, "stats.records_received"));
-        columns_add(&columns, "%s", client_text(link, "stats.records_sent"));
+        add_time(columns, link, "status.since");
+        columns_add(columns, "%s", text_or_dash(link, "status.peer"));
+        columns_add(columns, "%s", client_text(link, "stats.records_received"));
+        columns_add(columns, "%s", client_text(link, "stats.records_sent"));
         if (client_find(link, "status.error") != NULL)
-            columns_add(&columns, "%s %s", client_text(link, "status.error.code"),
+            columns_add(columns, "%s %s", client_text(link, "status.error.code"),
                         client_text(link, "status.error.name"));
-        columns_end_row(&columns);
+        columns_end_row(columns);
     }
-    columns_print(&columns);
 }
 
 /* A row for each value below `node` that is not null, named by its path. */
@@ -128,12 +126,12 @@ static void add_values(struct columns *columns, const struct json_node *node, st
     }
 }
 
-static void print_details(const struct json_node *link)
+static void fill_details(struct columns *columns, const void *subject)
 {
-    struct columns columns = {0};
+    const struct json_node *link = subject;
     struct buffer path = {0};
-    columns_end_row(&columns);
-    add_values(&columns, client_find(link, "stats"), &path);
+    columns_end_row(columns);
+    add_values(columns, client_find(link, "stats"), &path);
     /* The objects in the status, but for the error, are what the protocol agreed. */
     const struct json_node *status = client_find(link, "status");
     for (size_t i = 0; i < status->child_count; i++) {
@@ -142,49 +140,47 @@ static void print_details(const struct json_node *link)
             continue;
         path.size = 0;
         buffer_append_text(&path, member->key);
-        add_values(&columns, member, &path);
+        add_values(columns, member, &path);
     }
     buffer_free(&path);
-    columns_print(&columns);
 }
 
-static void print_diagnostics(const struct json_node *entries)
+static void fill_diagnostics(struct columns *columns, const void *subject)
 {
-    if (entries->child_count == 0) {
-        (void)puts("\nNo diagnostics.");
-        return;
-    }
-    struct columns columns = {0};
-    add_headings(&columns, (const char *[]){"RAISED (UTC)", "CLEARED (UTC)", "COUNT", "CODE",
-                                            "MESSAGE", NULL});
+    const struct json_node *entries = subject;
+    add_headings(columns, (const char *[]){"RAISED (UTC)", "CLEARED (UTC)", "COUNT", "CODE",
+                                           "MESSAGE", NULL});
     for (size_t i = 0; i < entries->child_count; i++) {
         const struct json_node *entry = &entries->children[i];
-        add_time(&columns, entry, "raised");
+        add_time(columns, entry, "raised");
         if (is_true(entry, "active"))
-            columns_add(&columns, "ACTIVE");
+            columns_add(columns, "ACTIVE");
         else
-            add_time(&columns, entry, "cleared");
-        columns_add(&columns, "%s", client_text(entry, "count"));
-        columns_add(&columns, "%s", client_text(entry, "code"));
-        columns_add(&columns, "%s", client_text(entry, "message"));
-        columns_end_row(&columns);
+            add_time(columns, entry, "cleared");
+        columns_add(columns, "%s", client_text(entry, "count"));
+        columns_add(columns, "%s", client_text(entry, "code"));
+        columns_add(columns, "%s", client_text(entry, "message"));
+        columns_end_row(columns);
     }
-    columns_print(&columns);
 }
 
 static void print_report(const struct json_node *report, bool for_one_link)
 {
     const struct json_node *links = client_find(report, "links");
-    print_gateway(report);
+    columns_print(fill_gateway, report);
     if (links->child_count == 0) {
         (void)puts("\nNo links are configured.");
         return;
     }
-    print_links(links);
-    if (for_one_link) {
-        print_details(&links->children[0]);
-        print_diagnostics(client_find(&links->children[0], "diagnostics.entries"));
-    }
+    columns_print(fill_links, links);
+    if (!for_one_link)
+        return;
+    columns_print(fill_details, &links->children[0]);
+    const struct json_node *entries = client_find(&links->children[0], "diagnostics.entries");
+    if (entries->child_count > 0)
+        columns_print(fill_diagnostics, entries);
+    else
+        (void)puts("\nNo diagnostics.");
 }
 
 enum exit_status cli_status(const struct invocation *invocation)
