@@ -240,6 +240,8 @@ void console_destroy(struct console *console)
 {
     for (struct client *client = LIST_FIRST(&console->clients); client != NULL;) {
         struct client *next = LIST_NEXT(client, others);
+        /* Without a broker to wait for, the loop ends before a tap has been told. */
+        (void)send(client->writer.fd, client->output.data, client->output.size, MSG_NOSIGNAL);
         drop(client);
         client = next;
     }

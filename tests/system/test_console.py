@@ -156,3 +156,11 @@ def test_clients_leave_no_descriptors(gateway):
     for _ in range(5):
         gateway.command("status")
     wait_until(lambda: gateway.descriptor_count() <= before, "the descriptors to be closed")
+
+
+def test_a_tap_ends_well_with_a_gateway_that_has_no_broker(gateway, broker, spawn, line):
+    broker.stop()
+    gateway.start(line)
+    tap = start_tap(spawn, gateway)
+    gateway.stop()
+    assert tap.wait() == 0 and "no longer runs" in tap.stdout
