@@ -127,7 +127,14 @@ void link_refused(void *context, const struct fault *why)
     struct link *link = context;
     link_wake(link);
     link->statistics.refused++;
-    diagnostics_raise(link->diagnostics, why, link->now);
+    /* The remedy alone would have the engineer change the TSAPs of a link that works. */
+    if (link->state == LINK_CONNECTED && why->kind == FAULT_TSAP_MISMATCH)
+        fault_report(
+            &link->host.faults, why->kind, 0,
+            "%s. But this link is connected: the call may be for a disabled or missing one",
+            why->message);
+    else
+        diagnostics_raise(link->diagnostics, why, link->now);
     if (link->state == LINK_CONNECTED)
         diagnostics_expire(link->diagnostics, why->kind, REFUSAL_SHOWN_MS);
     link_settle(link);

@@ -140,6 +140,17 @@ def test_a_disconnect_or_an_error_ends_only_that_connection(gateway, mqtt, plc):
     assert len(mqtt.latest("press/diagnostics").json["entries"]) == 1
 
 
+def test_a_call_for_a_disabled_link_is_not_blamed_on_a_live_one(gateway, plc, ports):
+    port = ports.take()
+    gateway.start({"links": {"press": passive(port, "P"),
+                             "oven": passive(port, "O") | {"enabled": False}}})
+    request = bytes.fromhex("03000011 0ce0 0000 0001 00 c10101 c201")
+    plc.dial(port).send(request + b"P")
+    gateway.wait_state("press", "connected")
+    plc.dial(port).send(request + b"O")
+    assert "a disabled or missing one" in gateway.wait_diagnostic("press", "5005")["message"]
+
+
 def test_the_longest_tsaps_leave_room_for_the_remedy(gateway, plc, ports):
     port = ports.take()
     gateway.start({"links": {"press": passive(port, "A" * 32, remote_tsap="B" * 32)}})
