@@ -1,12 +1,32 @@
 #include "gateway/notify.h"
 
+#include "gateway/process.h"
+
+#include <errno.h>
 #include <inttypes.h>
 #include <systemd/sd-daemon.h>
+
+/* sd_notify() opens a socket each time. Without one the watchdog would end a daemon whose links
+ * are all well. */
+__attribute__((format(printf, 1, 2))) static void tell(const char *format, ...)
+{
+    struct buffer message = {0};
+    va_list arguments;
+    va_start(arguments, format);
+    buffer_vprintf(&message, format, arguments);
+    va_end(arguments);
+    if (sd_notify(0, buffer_text(&message)) == -EMFILE) {
+        process_allow_last_descriptor(true);
+        (void)sd_notify(0, buffer_text(&message));
+        process_allow_last_descriptor(false);
+    }
+    buffer_free(&message);
+}
 
 static void feed_watchdog(void *context)
 {
     struct notify *notify = context;
-    (void)sd_notify(0, "WATCHDOG=1");
+    tell("WATCHDOG=1");
     deadline_set(&notify->watchdog, clock_mono_ms() + notify->watchdog_interval_ms);
 }
 
@@ -34,21 +54,21 @@ void notify_status(struct notify *notify, struct bytes line)
         return;
     buffer_clear(&notify->status);
     buffer_append(&notify->status, line);
-    (void)sd_notifyf(0, "STATUS=%s", buffer_text(&notify->status));
+    tell("STATUS=%s", buffer_text(&notify->status));
 }
 
 void notify_ready(void)
 {
-    (void)sd_notify(0, "READY=1");
+    tell("READY=1");
 }
 
 void notify_reloading(void)
 {
     /* Type=notify-reload, from systemd 253 on, needs the time; earlier versions ignore it. */
-    (void)sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRId64, clock_mono_us());
+    tell("RELOADING=1\nMONOTONIC_USEC=%" PRId64, clock_mono_us());
 }
 
 void notify_stopping(void)
 {
-    (void)sd_notify(0, "STOPPING=1");
+    tell("STOPPING=1");
 }

@@ -13,9 +13,14 @@ void process_prepare(void)
 {
     (void)signal(SIGPIPE, SIG_IGN);
     (void)signal(SIGXFSZ, SIG_IGN);
+    process_allow_last_descriptor(false);
+}
+
+void process_allow_last_descriptor(bool allowed)
+{
     struct rlimit descriptors;
     if (getrlimit(RLIMIT_NOFILE, &descriptors) == 0) {
-        descriptors.rlim_cur = descriptors.rlim_max;
+        descriptors.rlim_cur = descriptors.rlim_max - (allowed ? 0 : 1);
         (void)setrlimit(RLIMIT_NOFILE, &descriptors);
     }
 }

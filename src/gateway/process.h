@@ -2,8 +2,13 @@
 #ifndef PLCBRIDGE_GATEWAY_PROCESS_H
 #define PLCBRIDGE_GATEWAY_PROCESS_H
 
-/* Ignores the signals of failed writes, and allows as many descriptors as the hard limit does. */
+#include <stdbool.h>
+
+/* Ignores the signals of failed writes, and raises the limit on descriptors to the hard one. */
 void process_prepare(void);
+
+/* One descriptor is kept back for a call that must work when they have run out. */
+void process_allow_last_descriptor(bool allowed);
 
 /* Creates the folder, for its owner alone, and its parents. Whoever uses it reports a failure. */
 void process_make_folder(const char *path);

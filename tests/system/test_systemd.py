@@ -38,6 +38,22 @@ def test_the_watchdog_is_fed_only_when_asked_for(gateway):
     wait_until(lambda: len(told(gateway, "WATCHDOG")) >= 4, "the watchdog to be fed")
 
 
+def test_the_watchdog_is_fed_when_descriptors_have_run_out(gateway, plc, ports):
+    port = ports.take()
+    gateway.start({"links": {"press": {"protocol": "iso-on-tcp", "listen": f"127.0.0.1:{port}",
+                                       "iso": {"local_tsap": "A"},
+                                       "watchdog": {"connect": "5min"}}}},
+                  prefix=["prlimit", "--nofile=40:40"], env={"WATCHDOG_USEC": 150_000})
+    gateway.wait_online()
+    callers = [plc.dial(port) for _ in range(40)]
+    gateway.wait_diagnostic("press", "4001")
+    fed = len(told(gateway, "WATCHDOG"))
+    wait_until(lambda: len(told(gateway, "WATCHDOG")) >= fed + 5, "the watchdog to be fed")
+    for caller in callers:
+        caller.close()
+    gateway.wait_diagnostic("press", "4001", active=False)
+
+
 def test_a_reload_tells_its_time(gateway):
     gateway.start({})
     before_us = time.monotonic() * 1e6
