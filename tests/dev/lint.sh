@@ -25,6 +25,17 @@ tidy() {
         sed '/^[0-9]* warnings\? generated\.$/d'
 }
 
+# A folder at a time, as the scripts in each import their neighbours by bare names.
+check_types() {
+    local folder files status=0
+    for folder in tests/*/; do
+        mapfile -t files < <(find "$folder" -name '*.py' ! -name 'test_*')
+        ((${#files[@]} > 0)) || continue
+        MYPYPATH=$folder "$python" -m mypy --config-file tests/setup.cfg "${files[@]}" || status=1
+    done
+    return "$status"
+}
+
 # Compiles, but does not link: libc's headers are ARM's, and the other libraries' are this host's.
 compile_for_arm() {
     local warnings
@@ -36,16 +47,16 @@ compile_for_arm() {
 }
 
 mapfile -t c_files < <(find src tests -name '*.[ch]')
-mapfile -t typed_python < <(find tests -name '*.py' ! -name 'test_*')
 mapfile -t scripts < <(find conf tests -name '*.sh' -o -name '*.bash')
 
 check clang-format clang-format --dry-run --Werror "${c_files[@]}"
 check "folder rules" "$python" tests/dev/folders.py
 check shellcheck shellcheck --external-sources dev .ci/run "${scripts[@]}"
 check flake8 "$python" -m flake8 --config tests/setup.cfg tests
-check mypy "$python" -m mypy --config-file tests/setup.cfg "${typed_python[@]}"
+check mypy check_types
 check "32-bit ARM" compile_for_arm
-check "clang-tidy on src" tidy src
+# The analyzer's default of 225,000 nodes for each function takes five times as long on some files.
+check "clang-tidy on src" tidy src --extra-arg={-Xclang,-analyzer-config,-Xclang,max-nodes=30000}
 # The analyzer takes many seconds for each file of Check's macros.
 check "clang-tidy on tests" tidy tests '--checks=-clang-analyzer-*'
 

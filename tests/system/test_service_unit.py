@@ -70,7 +70,7 @@ def test_the_sandbox_admits_what_the_daemon_calls(gateway, broker, mqtt, plc, po
     }
     # SQLite calls fchown() only for root, which the service's user is not.
     not_root = ["unshare", "--map-user=1"] if os.geteuid() == 0 else []
-    gateway.start(config, prefix=[*not_root, "strace", "-f", "-qq", "-e", "signal=none", "-o", trace],
+    gateway.start(config, prefix=[*not_root, "strace", "-f", "-qq", "-o", trace],
                   env={"ASAN_OPTIONS": "detect_leaks=0",  # LeakSanitizer cannot run under strace
                        "WATCHDOG_USEC": 1_000_000})
     connection = press.accept()
