@@ -311,6 +311,9 @@ static void report_unreadable(const char *path, int error, size_t max_size,
     else if (error == ESPIPE)
         problems_error(problems, named_at,
                        "'%s' is a pipe, a socket or a device; name a regular file", path);
+    else if (error == EMFILE || error == ENFILE)
+        problems_error(problems, named_at, "cannot read '%s': %s; raise LimitNOFILE", path,
+                       strerror(error));
     else
         problems_error(problems, named_at, "cannot read '%s': %s; %s", path, strerror(error),
                        error == EACCES ? "let this user read it and enter its folders"
