@@ -167,22 +167,6 @@ void simulate_make_record(const struct channel_settings *gateway, uint64_t numbe
     }
 }
 
-/* Kinds that are sent need no match, so the size helps to tell them apart. */
-static const struct record_kind *find_sent_kind(struct record_kinds kinds, struct bytes record)
-{
-    const struct record_kind *shorter = NULL;
-    for (const struct record_kind *kind = kinds.items; kinds.count > 0; kind++, kinds.count--) {
-        if (kind->layout == NULL || record.size < layout_min_size(kind->layout) ||
-            kind_match((struct record_kinds){kind, 1}, record) == NULL)
-            continue;
-        if (record.size <= layout_size(kind->layout))
-            return kind;
-        if (shorter == NULL)
-            shorter = kind;
-    }
-    return shorter;
-}
-
 void simulate_describe_record(const struct channel_settings *gateway, struct bytes record,
                               struct buffer *line)
 {
@@ -191,7 +175,7 @@ void simulate_describe_record(const struct channel_settings *gateway, struct byt
         buffer_append_text(line, ": ");
     hex_append(line, record);
 
-    const struct record_kind *kind = find_sent_kind(gateway->link.send.kinds, record);
+    const struct record_kind *kind = kind_of_sent(gateway->link.send.kinds, record);
     if (kind == NULL)
         return;
     buffer_append_text(line, " = ");

@@ -29,20 +29,6 @@ static void append_dump(struct bytes bytes, struct buffer *out)
         buffer_printf(out, "%s... and %zu bytes more\n", indent, bytes.size - shown.size);
 }
 
-/* A command names its kind, but its bytes do not: the size has to tell. */
-static const struct record_kind *sent_kind(struct record_kinds kinds, struct bytes record)
-{
-    const struct record_kind *found = NULL;
-    for (size_t i = 0; i < kinds.count; i++) {
-        if (kinds.items[i].layout == NULL || layout_size(kinds.items[i].layout) != record.size)
-            continue;
-        if (found != NULL)
-            return NULL;
-        found = &kinds.items[i];
-    }
-    return found;
-}
-
 static void append_values(const struct record_kind *kind, struct bytes record, struct buffer *out)
 {
     if (kind == NULL || kind->layout == NULL || layout_size(kind->layout) > MAX_DECODED_BYTES)
@@ -78,5 +64,5 @@ void tap_describe(const struct channel_settings *settings, enum link_traffic tra
     if (traffic == TRAFFIC_RECORD_IN)
         append_values(kind_match(settings->receive.kinds, bytes), bytes, out);
     else if (traffic == TRAFFIC_RECORD_OUT)
-        append_values(sent_kind(settings->link.send.kinds, bytes), bytes, out);
+        append_values(kind_of_sent(settings->link.send.kinds, bytes), bytes, out);
 }

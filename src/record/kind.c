@@ -15,3 +15,18 @@ const struct record_kind *kind_match(struct record_kinds kinds, struct bytes rec
             return &kinds.items[i];
     return NULL;
 }
+
+const struct record_kind *kind_of_sent(struct record_kinds kinds, struct bytes record)
+{
+    const struct record_kind *shorter = NULL;
+    for (const struct record_kind *kind = kinds.items; kinds.count > 0; kind++, kinds.count--) {
+        if (kind->layout == NULL || record.size < layout_min_size(kind->layout) ||
+            kind_match((struct record_kinds){kind, 1}, record) == NULL)
+            continue;
+        if (record.size <= layout_size(kind->layout))
+            return kind;
+        if (shorter == NULL)
+            shorter = kind;
+    }
+    return shorter;
+}

@@ -20,4 +20,8 @@ struct record_kinds {
 /* The first kind that matches, or NULL. */
 const struct record_kind *kind_match(struct record_kinds kinds, struct bytes record);
 
+/* The likeliest kind, with a layout, of a record that was sent; or NULL. Such kinds need no match,
+ * so the size helps to tell them apart. For display only. */
+const struct record_kind *kind_of_sent(struct record_kinds kinds, struct bytes record);
+
 #endif
