@@ -93,6 +93,7 @@ class Listener(Caller):
         super().__init__(address)
 
     def _talk(self, peer: LcomPeer) -> None:
+        self.life_signs_s.append(time.monotonic())  # The handshake is the first.
         while not self._closing.is_set():
             count = len(peer.configs_of(LIFE_SIGN))
             peer.wait(lambda: len(peer.configs_of(LIFE_SIGN)) > count)

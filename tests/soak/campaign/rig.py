@@ -99,7 +99,7 @@ class Rig(contextlib.ExitStack):
         self.gateway.start(None, prefix, {"WATCHDOG_USEC": 3 * PERIOD_MS * 1000, **(env or {})})
         self.witness = self.keep(Producer((HOST, WITNESS_PORT)))
         self._quiet = self.keep(Listener((HOST, LIFE_SIGN_PORT)))
-        wait_until(lambda: self._quiet.connections and self.witness.acknowledged, "the witnesses")
+        wait_until(lambda: self._quiet.life_signs_s and self.witness.acknowledged, "the witnesses")
 
     def hold(self, seconds: float) -> float:
         """Lets a fault last, until the witnesses have shown that the gateway carries on. Returns
@@ -121,7 +121,6 @@ class Rig(contextlib.ExitStack):
     def finish(self, may_repeat: bool = False) -> None:
         """Judges how the witnesses have fared."""
         self.witness.wait_progress()
-        wait_until(lambda: self._quiet.life_signs_s, "a life sign")
         for between, times_s in (("life signs", self._quiet.life_signs_s),
                                  ("WATCHDOG=1", self._watchdog_feeds_s())):
             self.report.gap(between, [*times_s, time.monotonic()], LONGEST_GAP_MS)
