@@ -7,11 +7,8 @@ import pytest
 from campaign import SCENARIOS, Report, Rig
 from campaign.ledger import audit, most_repeats, record
 
-STARVED = pytest.mark.xfail(run=False, reason="sd_notify() needs a free descriptor")
 
-
-@pytest.mark.parametrize("name", [pytest.param(name, marks=[STARVED] * (name == "descriptors"))
-                                  for name in SCENARIOS])
+@pytest.mark.parametrize("name", SCENARIOS)
 def test_scenario(name, tmp_path, make_namespace):
     make_namespace()  # skips the test where there can be none
     report = Report(name, judges_measurements=False)
