@@ -109,5 +109,6 @@ run_pytest() {
     if ((EUID == 0)) || ! "${wrapper[@]}" true 2>/dev/null; then
         wrapper=()
     fi
-    "${wrapper[@]}" "$python" -m pytest -c tests/pytest.ini --quiet "$@"
+    # pytest names its temporary folder after the user, who in there would be root.
+    LOGNAME=$(id -un) "${wrapper[@]}" "$python" -m pytest -c tests/pytest.ini --quiet "$@"
 }

@@ -4,13 +4,17 @@ import random
 import socket
 from pathlib import Path
 
+# Within what a Schneider module accepts, so that no configuration gets a warning by chance.
 FIRST_PORT = 10000
+LAST_PORT = 32767
 
 
 def _candidates() -> list[int]:
     """The kernel gives ephemeral ports to outgoing connections, which take no lock."""
     low, high = map(int, Path("/proc/sys/net/ipv4/ip_local_port_range").read_text().split())
-    return [*range(FIRST_PORT, low), *range(max(high + 1, FIRST_PORT), 65536)]
+    every = range(FIRST_PORT, LAST_PORT + 1)
+    # Where the ephemeral range covers them all, a rare clash is better than no test.
+    return [port for port in every if not low <= port <= high] or list(every)
 
 
 def _is_unused(port: int) -> bool:
