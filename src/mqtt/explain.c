@@ -153,13 +153,13 @@ static const char *refusal_advice(int reason)
     }
 }
 
-struct fault explain_refusal(const char *topic, size_t bytes, int reason, bool kept)
+struct fault explain_refusal(const char *topic, size_t bytes, int reason, bool kept, bool lasting)
 {
-    struct fault fault = fault_make(
-        FAULT_MESSAGE_REFUSED,
-        "the broker refuses a message of %zu bytes on %.250s: %s. It is %s again after a reconnect "
-        "or a reload.",
-        bytes, topic, refusal_advice(reason), kept ? "kept, and tried" : "published");
+    struct fault fault =
+        fault_make(FAULT_MESSAGE_REFUSED,
+                   "the broker refuses a message of %zu bytes on %.250s: %s. It is %s again %s.",
+                   bytes, topic, refusal_advice(reason), kept ? "kept, and tried" : "published",
+                   lasting ? "after a reconnect or a reload" : "each minute");
     if (reason != REASON_HANGS_UP)
         fault_add_value(&fault, reason);
     return fault;

@@ -26,6 +26,6 @@ const char *explain_loss(struct session_end end);
 struct fault explain_takeover(const struct mqtt_settings *settings, bool certain);
 
 /* `kept` is false for state, which does not go through the outbox. */
-struct fault explain_refusal(const char *topic, size_t bytes, int reason, bool kept);
+struct fault explain_refusal(const char *topic, size_t bytes, int reason, bool kept, bool lasting);
 
 #endif

@@ -17,6 +17,8 @@ enum {
     /* A broker may answer pings and yet leave a message unanswered for ever. */
     SHORTEST_ANSWER_MS = 60000,
     REFUSAL_REPORT_MS = 10000,
+    /* A quota passes by itself, and the next reconnect may be years away. */
+    REFUSAL_RETRY_MS = 60000,
 };
 
 /* A connection is left in this order, for a stop or for new settings. */
@@ -57,6 +59,7 @@ struct mqtt {
     uint64_t retired_seen;
     int64_t retired_ms;
     int64_t next_refusal_ms;
+    int64_t next_retry_ms;
 };
 
 static const char *keep_text(struct arena *arena, const char *text)
@@ -230,7 +233,7 @@ static void on_end_of_turn(struct ev_loop *loop, ev_prepare *watcher, int events
         advance(mqtt);
     const uint64_t retired = publisher->retired;
     const bool in_a_hurry = leaving || fed != FEED_EMPTY;
-    session_flush(session, in_a_hurry ? 0 : outbox_deadline_ms(publisher->outbox));
+    session_flush(session, in_a_hurry ? 0 : outbox_answers_due_ms(publisher->outbox));
     /* QoS 0 is done once it is written, and no answer will wake the loop for what comes next. */
     const bool made_room = publisher->retired != retired && (fed != FEED_EMPTY || leaving);
     if (advanced || made_room || fed == FEED_AGAIN)
@@ -249,6 +252,13 @@ static void watch_answers(struct mqtt *mqtt, int64_t now_ms)
         session_give_up(publisher->session);
 }
 
+static void retry_refused(struct mqtt *mqtt)
+{
+    outbox_retry_refused(mqtt->publisher.outbox);
+    mqtt->republish = mqtt->publisher.state_refused;
+    mqtt->publisher.refused_for_now = false;
+}
+
 static void on_upkeep(void *context)
 {
     struct mqtt *mqtt = context;
@@ -258,6 +268,10 @@ static void on_upkeep(void *context)
     const int64_t now_ms = clock_mono_ms();
     deadline_set(&mqtt->upkeep, now_ms + UPKEEP_MS);
     watch_answers(mqtt, now_ms);
+    if (publisher->refused_for_now && now_ms >= mqtt->next_retry_ms) {
+        mqtt->next_retry_ms = now_ms + REFUSAL_RETRY_MS;
+        retry_refused(mqtt);
+    }
     if (mqtt->republish) {
         mqtt->republish = false;
         publisher->state_refused = false;
@@ -380,9 +394,8 @@ void mqtt_configure(struct mqtt *mqtt, const struct mqtt_settings *settings)
     poison_forget(&publisher->poison);
     if (mqtt->next_settings == NULL && same_settings(&mqtt->settings->values, settings) &&
         !dialer_has_old_files(mqtt->dialer)) {
-        outbox_retry_refused(publisher->outbox);
+        retry_refused(mqtt);
         subscriptions_renew(&mqtt->subscriptions, publisher->session, false);
-        mqtt->republish = publisher->state_refused;
         deadline_set(&mqtt->upkeep, 0);
         return;
     }

@@ -16,14 +16,21 @@ static struct flight *flight_at(struct publisher *publisher, size_t index)
     return &publisher->flights[(publisher->oldest + index) % SESSION_MOST_IN_FLIGHT];
 }
 
+static bool is_lasting(int reason)
+{
+    return reason == REASON_NOT_AUTHORIZED || reason == REASON_TOO_LARGE ||
+           reason == REASON_BAD_TOPIC || reason == REASON_HANGS_UP;
+}
+
 static void settle(struct publisher *publisher, struct flight *flight, int reason)
 {
     if (reason >= REASON_FAILURE) {
         if (!publisher->has_refusal)
             publisher->refusal = explain_refusal(buffer_text(&flight->topic), flight->bytes, reason,
-                                                 !flight->is_state);
+                                                 !flight->is_state, is_lasting(reason));
         publisher->has_refusal = true;
         publisher->state_refused |= flight->is_state;
+        publisher->refused_for_now |= !is_lasting(reason);
         publisher->refused++;
         if (!flight->is_state)
             outbox_refuse(publisher->outbox, flight->receipt);

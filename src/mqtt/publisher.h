@@ -40,7 +40,8 @@ struct publisher {
     struct suspect last_refused;
     int64_t last_refused_ms; /* 0 unless the last answer was a lasting refusal */
 
-    bool state_refused; /* since it was last published afresh */
+    bool state_refused;   /* since it was last published afresh */
+    bool refused_for_now; /* for a reason that may pass by itself; the owner resets it */
     bool has_refusal;
     struct fault refusal; /* the first since the owner has reset `has_refusal` */
     uint64_t published;

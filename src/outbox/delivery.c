@@ -101,6 +101,12 @@ bool outbox_next(struct outbox *outbox, struct message *message, struct outbox_r
     return true;
 }
 
+int64_t outbox_answers_due_ms(const struct outbox *outbox)
+{
+    /* Without a disk no sync is ever due, but then a PLC waits for the broker all the more. */
+    return clock_earlier(outbox_deadline_ms(outbox), outbox->lanes[LANE_WAITING].due_ms);
+}
+
 static void finish(struct outbox *outbox, struct outbox_receipt receipt)
 {
     lane_finish(&outbox->lanes[receipt.lane], outbox->disk.store, receipt.id,

@@ -32,6 +32,9 @@ void outbox_retry_refused(struct outbox *outbox);
 /* False if there is nothing to send now. `message` lasts until the next call of any function. */
 bool outbox_next(struct outbox *outbox, struct message *message, struct outbox_receipt *receipt);
 
+/* Until when the broker's answers may be left unread without holding up a PLC or causing a sync. */
+int64_t outbox_answers_due_ms(const struct outbox *outbox);
+
 void outbox_acknowledge(struct outbox *outbox, struct outbox_receipt receipt);
 
 /* Keeps the message, out of the way of the others. */

@@ -1,0 +1,334 @@
+/* The connection's deadlines, against a broker that is played by hand on a loopback socket. The
+ * clock stands still unless a test moves it. */
+#include "../outbox/box.h"
+#include "../unit.h"
+
+#include "mqtt/doze.h"
+#include "mqtt/mqtt.h"
+
+#include <netinet/tcp.h>
+#include <poll.h>
+#include <time.h>
+#include <unistd.h>
+
+enum {
+    CONNECT = 1,
+    PUBLISH = 3,
+    PINGREQ = 12,
+    /* Real time, for what is certain to come. */
+    PATIENCE_MS = 10000,
+};
+
+static struct {
+    struct ev_loop *loop;
+    struct resolver *resolver;
+    struct mqtt *mqtt;
+    int listener;
+    int broker;
+    uint8_t packet[128]; /* the body of the last */
+    struct fault fault;
+} rig;
+
+/* Takes the place of the C library's, for libev and libmosquitto too.
+ * NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name) */
+int clock_gettime(clockid_t clock, struct timespec *now)
+{
+    (void)clock;
+    /* A timer of no length expires only if the clock moves at all. */
+    static int64_t creep_ns;
+    creep_ns += 10;
+    const int64_t now_ns = box.now_ms * 1000000 + creep_ns;
+    *now = (struct timespec){.tv_sec = 1000 + now_ns / 1000000000, .tv_nsec = now_ns % 1000000000};
+    return 0;
+}
+
+static void on_raise(void *context, const struct fault *fault)
+{
+    (void)context;
+    rig.fault = *fault;
+}
+
+static void on_clear(void *context, enum fault_kind kind)
+{
+    (void)context;
+    (void)kind;
+}
+
+static void on_connected(void *context)
+{
+    (void)context;
+}
+
+static void turn(void)
+{
+    for (int i = 0; i < 6; i++)
+        ev_run(rig.loop, EVRUN_NOWAIT);
+}
+
+/* In short steps, or libev takes it for a jump of the clock. */
+static void pass(int64_t duration_ms)
+{
+    for (int64_t step_ms; duration_ms > 0; duration_ms -= step_ms) {
+        step_ms = clock_earlier(duration_ms, 100);
+        box.now_ms += step_ms;
+        turn();
+    }
+}
+
+static bool is_readable(int fd, int wait_ms)
+{
+    return poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, wait_ms) == 1;
+}
+
+static void await(int fd)
+{
+    for (int waited_ms = 0; turn(), !is_readable(fd, 1); waited_ms++)
+        if (waited_ms == PATIENCE_MS)
+            ck_abort_msg("nothing comes");
+}
+
+/* Returns the packet's type. */
+static int take(void)
+{
+    await(rig.broker);
+    uint8_t head[2];
+    ck_assert_int_eq(recv(rig.broker, head, 2, MSG_WAITALL), 2);
+    ck_assert_uint_lt(head[1], sizeof rig.packet);
+    ck_assert(head[1] == 0 || recv(rig.broker, rig.packet, head[1], MSG_WAITALL) == head[1]);
+    return head[0] >> 4;
+}
+
+/* Loopback has delivered the bytes by the time that write() returns. */
+static void give(struct bytes bytes)
+{
+    ck_assert_int_eq(write(rig.broker, bytes.data, bytes.size), bytes.size);
+    turn();
+}
+
+static void acknowledge(uint8_t reason)
+{
+    const uint8_t *id = rig.packet + 2 + rig.packet[1];
+    give((struct bytes){(const uint8_t[]){0x40, 3, id[0], id[1], reason}, 5});
+}
+
+static void push(bool awaited)
+{
+    const struct message message = {.topic = "t", .payload = bytes_of_text("x"), .qos = 1};
+    outbox_push(box.outbox, &message, clock_mono_ms(), awaited);
+}
+
+static void start(int backlog)
+{
+    box_open();
+    struct address address;
+    ck_assert(address_parse("127.0.0.1", 0, &address));
+    socklen_t size = sizeof address.v4;
+    rig.listener = socket(AF_INET, SOCK_STREAM, 0);
+    ck_assert_int_eq(bind(rig.listener, (struct sockaddr *)&address.v4, size), 0);
+    ck_assert_int_eq(getsockname(rig.listener, (struct sockaddr *)&address.v4, &size), 0);
+    ck_assert_int_eq(listen(rig.listener, backlog), 0);
+    if (backlog == 0) /* With its queue full, the kernel drops further requests. */
+        ck_assert_int_eq(
+            connect(socket(AF_INET, SOCK_STREAM, 0), (struct sockaddr *)&address.v4, size), 0);
+
+    const struct mqtt_settings settings = {
+        .broker = {"127.0.0.1", address_port(&address)},
+        .version = MQTT_VERSION_5,
+        .client_id = "test",
+        .keepalive_ms = 10000,
+        .will = {.topic = "status"},
+    };
+    rig.fault = (struct fault){0};
+    rig.loop = ev_loop_new(EVFLAG_NOENV);
+    rig.resolver = resolver_create(rig.loop);
+    rig.mqtt = mqtt_create(rig.loop, rig.resolver, box.outbox, &settings,
+                           (struct mqtt_events){.connected = on_connected},
+                           (struct fault_sink){on_raise, on_clear, NULL});
+    turn();
+}
+
+static void accept_gateway(void)
+{
+    start(1);
+    await(rig.listener);
+    rig.broker = accept(rig.listener, NULL, NULL);
+    ck_assert_int_eq(setsockopt(rig.broker, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)), 0);
+    ck_assert_int_eq(take(), CONNECT);
+}
+
+static bool is_connected(void)
+{
+    return mqtt_stats(rig.mqtt).connected;
+}
+
+static void connect_gateway(uint8_t window)
+{
+    accept_gateway();
+    give((struct bytes){(const uint8_t[]){0x20, 6, 0, 0, 3, 0x21, 0, window}, 8});
+    ck_assert(is_connected());
+}
+
+static void pass_answering_pings(int64_t duration_ms)
+{
+    for (; duration_ms > 0 && is_connected(); duration_ms -= 1000) {
+        if (is_readable(rig.broker, 0)) {
+            ck_assert_int_eq(take(), PINGREQ);
+            give(unit_hex("d000"));
+        }
+        pass(1000);
+    }
+}
+
+static void stop(void)
+{
+    mqtt_destroy(rig.mqtt);
+    resolver_destroy(rig.resolver);
+    ev_loop_destroy(rig.loop);
+    box_remove();
+}
+
+START_TEST(a_connect_is_given_up_after_4_s)
+{
+    start(0);
+    pass(3800);
+    ck_assert_str_eq(rig.fault.message, "");
+    pass(500);
+    unit_assert_contains(rig.fault.message, "timed out");
+}
+END_TEST
+
+START_TEST(a_broker_gets_10_s_to_accept_the_connection)
+{
+    accept_gateway();
+    pass(9800);
+    ck_assert_str_eq(rig.fault.message, "");
+    pass(500);
+    unit_assert_contains(rig.fault.message, "does not answer");
+}
+END_TEST
+
+START_TEST(a_dead_broker_is_noticed_after_twice_the_keepalive)
+{
+    connect_gateway(20);
+    pass(19000);
+    ck_assert(is_connected());
+    pass(3500);
+    ck_assert(!is_connected());
+}
+END_TEST
+
+START_TEST(a_broker_that_answers_only_pings_is_left_a_minute_after_a_message)
+{
+    connect_gateway(20);
+    pass_answering_pings(105000);
+    push(false);
+    ck_assert_int_eq(take(), PUBLISH);
+    pass_answering_pings(58000);
+    ck_assert(is_connected());
+    pass_answering_pings(5000);
+    ck_assert(!is_connected());
+    ck_assert_uint_eq(outbox_stats(box.outbox).messages, 1);
+}
+END_TEST
+
+START_TEST(a_message_beyond_a_quota_is_tried_again_each_minute)
+{
+    connect_gateway(20);
+    push(false);
+    ck_assert_int_eq(take(), PUBLISH);
+    acknowledge(0x97);
+    pass(1200);
+    ck_assert_int_eq(take(), PUBLISH);
+    acknowledge(0x97);
+    pass_answering_pings(59000);
+    pass(3000);
+    while (take() == PINGREQ)
+        continue;
+    acknowledge(0);
+    ck_assert_uint_eq(outbox_stats(box.outbox).messages, 0);
+}
+END_TEST
+
+START_TEST(a_denied_message_is_not_tried_again_unasked)
+{
+    connect_gateway(20);
+    push(false);
+    ck_assert_int_eq(take(), PUBLISH);
+    acknowledge(0x87);
+    pass_answering_pings(130000);
+    ck_assert_uint_eq(mqtt_stats(rig.mqtt).refused, 1);
+}
+END_TEST
+
+/* The second message follows the first closely, and its answer is left lying. */
+static void make_doze(uint8_t window)
+{
+    connect_gateway(window);
+    push(false);
+    ck_assert_int_eq(take(), PUBLISH);
+    acknowledge(0);
+    push(false);
+    ck_assert_int_eq(take(), PUBLISH);
+    acknowledge(0);
+}
+
+START_TEST(answers_to_steady_traffic_gather_for_a_moment)
+{
+    make_doze(20);
+    ck_assert_uint_eq(mqtt_stats(rig.mqtt).in_flight, 1);
+    pass(DOZE_MS + 1);
+    ck_assert_uint_eq(mqtt_stats(rig.mqtt).in_flight, 0);
+}
+END_TEST
+
+START_TEST(an_answer_that_a_plc_waits_for_is_read_at_once)
+{
+    make_doze(20);
+    if (_i == 1) {
+        box_break_disk(true);
+        push(true);
+        ck_assert_int_eq(take(), PUBLISH);
+        outbox_tick(box.outbox, clock_mono_ms() + 5);
+        ck_assert(!outbox_stats(box.outbox).durable);
+        acknowledge(0);
+    }
+    push(true);
+    ck_assert_int_eq(take(), PUBLISH);
+    acknowledge(0);
+    ck_assert(outbox_is_safe(box.outbox));
+}
+END_TEST
+
+START_TEST(an_answer_that_the_window_or_a_sync_waits_for_is_read_at_once)
+{
+    if (_i == 1)
+        box.settings.safe_within_ms = 10;
+    make_doze(_i == 0 ? 1 : 20);
+    ck_assert_uint_eq(mqtt_stats(rig.mqtt).in_flight, 0);
+}
+END_TEST
+
+START_TEST(a_hang_up_is_seen_at_once)
+{
+    make_doze(20);
+    close(rig.broker);
+    turn();
+    ck_assert(!is_connected());
+    ck_assert_uint_eq(outbox_stats(box.outbox).messages, 0);
+}
+END_TEST
+
+void unit_add(TCase *tests)
+{
+    tcase_add_checked_fixture(tests, box_prepare, stop);
+    tcase_add_test(tests, a_connect_is_given_up_after_4_s);
+    tcase_add_test(tests, a_broker_gets_10_s_to_accept_the_connection);
+    tcase_add_test(tests, a_dead_broker_is_noticed_after_twice_the_keepalive);
+    tcase_add_test(tests, a_broker_that_answers_only_pings_is_left_a_minute_after_a_message);
+    tcase_add_test(tests, a_message_beyond_a_quota_is_tried_again_each_minute);
+    tcase_add_test(tests, a_denied_message_is_not_tried_again_unasked);
+    tcase_add_test(tests, answers_to_steady_traffic_gather_for_a_moment);
+    tcase_add_loop_test(tests, an_answer_that_a_plc_waits_for_is_read_at_once, 0, 2);
+    tcase_add_loop_test(tests, an_answer_that_the_window_or_a_sync_waits_for_is_read_at_once, 0, 2);
+    tcase_add_test(tests, a_hang_up_is_seen_at_once);
+}
