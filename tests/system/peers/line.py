@@ -1,10 +1,12 @@
 """A gateway with PLCs that send numbered records, for the tests of the way to the broker."""
 
 import contextlib
+import socket
 import struct
 from typing import Any, Callable
 
 from harness import Client, Connection, Gateway, Plc, Ports, strict_json, wait_until
+from harness.waiting import TIMEOUT_S
 
 
 class Line:
@@ -68,7 +70,13 @@ class Line:
         return self.numbers(link)
 
     def status(self) -> Any:
-        return strict_json(self._gateway.command("status", "--json", status=None).stdout)
+        """What `plcbridge status --json` prints. A process for each poll would take far longer."""
+        with socket.socket(socket.AF_UNIX) as console:
+            console.settimeout(TIMEOUT_S)
+            console.connect(str(self._gateway.state_dir / "plcbridge.sock"))
+            console.sendall(b"status\n")
+            with console.makefile("rb") as answer:
+                return strict_json(answer.readline())
 
     def wait_outbox(self, holds: Callable[[Any], object]) -> Any:
         def probe() -> dict[str, Any] | None:
