@@ -130,6 +130,7 @@ static void keep_house(void *context)
 {
     struct daemon *daemon = context;
     struct gateway *gateway = &daemon->gateway;
+    outbox_tick(gateway->outbox, clock_mono_ms());
     diagnostics_tick(gateway->diagnostics, clock_now());
     console_listen(gateway->console);
     metrics_listen(gateway->metrics, &gateway->config->gateway.metrics_listen);

@@ -61,80 +61,97 @@ void disk_lacks_space(struct outbox *outbox, int64_t now_ms)
     report_unwritable(outbox, ENOSPC, NULL, now_ms);
 }
 
+static int64_t last_used_id(const struct store_content *content, size_t lane)
+{
+    return content->last_id[lane] > 0 ? content->last_id[lane] : content->spent_id[lane];
+}
+
 /* The rows of `content` take the place of those that the lanes knew. */
 static void rebase(struct outbox *outbox, const struct store_content *content)
 {
-    for (size_t lane = 0; lane < LANE_COUNT; lane++) {
-        const int64_t last_id = content->last_id[lane];
-        lane_rebase(&outbox->lanes[lane], last_id > 0 ? last_id : content->spent_id[lane]);
-    }
+    for (size_t lane = 0; lane < LANE_COUNT; lane++)
+        lane_rebase(&outbox->lanes[lane], last_used_id(content, lane));
     outbox->epoch++;
     outbox->retry = (struct retry){.wanted = outbox->online};
     outbox->oversize.bytes = 0;
     outbox->room_changed = true;
 }
 
-static struct tally held_on_disk(const struct outbox *outbox)
-{
-    struct tally held = lane_on_disk(&outbox->lanes[LANE_WAITING], outbox->disk.store);
-    tally_add(&held, lane_on_disk(&outbox->lanes[LANE_REFUSED], outbox->disk.store));
-    return held;
-}
-
 static void end_salvage(struct outbox *outbox)
 {
-    const struct tally missing = outbox->disk.salvage->missing;
-    salvage_destroy(outbox->disk.salvage);
-    outbox->disk.salvage = NULL;
+    struct disk *disk = &outbox->disk;
+    if (disk->salvage == NULL)
+        return;
+    const struct tally missing = disk->salvage->missing;
+    const bool uncounted = store_content(disk->salvage->wreck)->uncounted;
+    salvage_destroy(disk->salvage);
+    disk->salvage = NULL;
     tally_add(&outbox->unreadable, missing);
-    if (missing.messages > 0)
-        fault_report(
-            &outbox->faults, FAULT_OUTBOX_DAMAGED, 0,
-            "%llu messages with %llu records could not be rescued from the damaged outbox, "
-            "which is kept as damaged-*.db in %s. Check the storage medium.",
-            (unsigned long long)missing.messages, (unsigned long long)missing.records,
-            outbox->disk.folder.path);
+    if (uncounted)
+        fault_report(&outbox->faults, FAULT_OUTBOX_DAMAGED, 0,
+                     "the damaged outbox no longer says how many messages it held, so any that "
+                     "could not be rescued are not counted. It is kept as damaged-*.db in %s. "
+                     "Check the storage medium.",
+                     disk->folder.path);
+    else if (missing.messages > 0)
+        fault_report(&outbox->faults, FAULT_OUTBOX_DAMAGED, 0,
+                     "%llu messages with %llu records could not be rescued from the old outbox. "
+                     "`.recover` in sqlite3 may find them in damaged-*.db in %s. Check the storage "
+                     "medium and its free space.",
+                     (unsigned long long)missing.messages, (unsigned long long)missing.records,
+                     disk->folder.path);
 }
 
-static void start_salvage(struct outbox *outbox, const char *path, struct tally held)
+/* Parts from the open file, if any. `wreck` is that file, another, or NULL. */
+static void give_up_file(struct outbox *outbox, struct store *wreck)
 {
-    struct store_error error;
-    struct store *wreck = held.messages > 0 ? store_open_read_only(path, &error) : NULL;
-    if (wreck != NULL)
-        outbox->disk.salvage = salvage_start(wreck, outbox->lanes, held);
-    else
-        tally_add(&outbox->unreadable, held);
+    struct disk *disk = &outbox->disk;
+    end_salvage(outbox);
+    if (wreck != NULL) {
+        store_abandon(wreck);
+        disk->salvage = salvage_start(wreck, outbox->lanes);
+    }
+    if (disk->store != NULL || wreck != NULL)
+        rebase(outbox, &(struct store_content){0});
+    if (disk->store != NULL && disk->store != wreck) {
+        store_abandon(disk->store);
+        store_close(disk->store);
+    }
+    disk->store = NULL;
+    disk->read_failed = false;
+    disk->displaced = false;
 }
 
-/* Closes the file and, if it can, moves it out of the way. Returns whether it did. */
+/* The copies go behind the rows that the new file may have, and before all that is in memory. */
+static void aim_salvage(struct outbox *outbox)
+{
+    for (size_t lane = 0; lane < LANE_COUNT; lane++) {
+        const int64_t last_id = last_used_id(store_content(outbox->disk.store), lane);
+        outbox->disk.salvage->copy_id[lane] = last_id;
+        lane_rebase(&outbox->lanes[lane], last_id + SALVAGE_IDS);
+    }
+}
+
+/* Gives up the file and, if it can, moves it out of the way. Returns whether it did. */
 static bool set_aside(struct outbox *outbox, struct store_error error, int64_t now_ms)
 {
     struct disk *disk = &outbox->disk;
-    if (disk->salvage != NULL)
-        end_salvage(outbox);
-    const bool was_open = disk->store != NULL;
-    const struct tally held = held_on_disk(outbox);
-    store_close(disk->store);
-    disk->store = NULL;
-    disk->read_failed = false;
-
     struct buffer path = {0};
     const int error_number =
         now_ms < disk->set_aside_ms ? EAGAIN : folder_set_aside(&disk->folder, &path);
-    if (error_number == 0)
-        start_salvage(outbox, buffer_text(&path), held);
-    if (was_open)
-        rebase(outbox, &(struct store_content){0});
-
     if (error_number == 0) {
+        give_up_file(outbox,
+                     disk->store != NULL ? disk->store : store_open_wreck(buffer_text(&path)));
         disk->set_aside_ms = now_ms + SET_ASIDE_PAUSE_MS;
         fault_report(&outbox->faults, FAULT_OUTBOX_DAMAGED, error.error_number,
                      "the outbox is damaged (%s). It is kept as %s, and a new one is begun%s. "
                      "Check the storage medium.",
                      error.reason, buffer_text(&path),
                      disk->salvage != NULL ? " with the messages that can still be read"
-                                           : "; `.recover` in sqlite3 may rescue its messages");
+                                           : ". Its messages can be neither read nor counted, but "
+                                             "`.recover` in sqlite3 may rescue them");
     } else {
+        give_up_file(outbox, NULL);
         char reason[256];
         (void)snprintf(reason, sizeof reason, "outbox.db is damaged (%s), and %s", error.reason,
                        error_number == EAGAIN ? "so was the last one" : "cannot be renamed");
@@ -142,6 +159,27 @@ static bool set_aside(struct outbox *outbox, struct store_error error, int64_t n
     }
     buffer_free(&path);
     return error_number == 0;
+}
+
+/* The open file can still be read, so nothing is lost. Returns whether its place is free. */
+static bool leave_displaced(struct outbox *outbox, int64_t now_ms)
+{
+    struct disk *disk = &outbox->disk;
+    /* Half of the old pair would spoil the new one. */
+    struct buffer path = {0};
+    const int error_number =
+        folder_count_own_files(&disk->folder) > 0 ? folder_set_aside(&disk->folder, &path) : 0;
+    buffer_free(&path);
+    if (error_number != 0) {
+        report_unwritable(outbox, error_number, NULL, now_ms);
+        return false;
+    }
+    give_up_file(outbox, disk->store);
+    fault_report(&outbox->faults, FAULT_OUTBOX_DAMAGED, 0,
+                 "%s or its log was deleted or replaced while in use. The messages that were "
+                 "waiting are copied into a new one. Stop the daemon before you change its files.",
+                 disk->folder.file);
+    return true;
 }
 
 static void report_unopened(struct outbox *outbox, const struct store_error *error, int64_t now_ms)
@@ -213,6 +251,8 @@ bool disk_provide(struct outbox *outbox, int64_t now_ms)
         report_unwritable(outbox, error_number, NULL, now_ms);
         return false;
     }
+    if (disk->displaced && !leave_displaced(outbox, now_ms))
+        return false;
     if (disk->unreadable)
         error = (struct store_error){STORE_DAMAGED, 0, "it could not be read"};
     else
@@ -228,7 +268,29 @@ bool disk_provide(struct outbox *outbox, int64_t now_ms)
         return false;
     }
     store_limit_log(disk->store, room_step_bytes(outbox));
+    folder_note_own_files(&disk->folder);
+    if (disk->salvage != NULL)
+        aim_salvage(outbox);
     return true;
+}
+
+void disk_check_place(struct outbox *outbox, int64_t now_ms)
+{
+    struct disk *disk = &outbox->disk;
+    if (disk->store == NULL || disk->read_only || folder_count_own_files(&disk->folder) == 2)
+        return;
+    store_abandon(disk->store);
+    disk->read_only = true;
+    disk->displaced = true;
+    (void)disk_provide(outbox, now_ms);
+}
+
+bool disk_holds_orphans(const struct outbox *outbox)
+{
+    const struct disk *disk = &outbox->disk;
+    return disk->displaced &&
+           (lane_on_disk(&outbox->lanes[LANE_WAITING], disk->store).messages > 0 ||
+            lane_on_disk(&outbox->lanes[LANE_REFUSED], disk->store).messages > 0);
 }
 
 void disk_failed(struct outbox *outbox, int64_t now_ms)
@@ -251,8 +313,9 @@ void disk_failed(struct outbox *outbox, int64_t now_ms)
 void disk_salvage_step(struct outbox *outbox, int64_t now_ms)
 {
     struct disk *disk = &outbox->disk;
-    const bool failed = disk->store != NULL && !salvage_step(disk->salvage, disk->store);
-    if (failed || disk->store == NULL || salvage_is_done(disk->salvage))
+    const bool writable = disk->store != NULL && !disk->read_only;
+    const bool failed = writable && !salvage_step(disk->salvage, disk->store);
+    if (failed || !writable || salvage_is_done(disk->salvage))
         end_salvage(outbox);
     if (failed)
         disk_failed(outbox, now_ms);

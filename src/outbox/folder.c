@@ -108,6 +108,35 @@ int folder_set_aside(const struct folder *folder, struct buffer *path)
     return error_number;
 }
 
+static struct file_identity identity_of(const char *path)
+{
+    struct stat status;
+    if (stat(path, &status) != 0)
+        return (struct file_identity){0};
+    return (struct file_identity){status.st_dev, status.st_ino};
+}
+
+void folder_note_own_files(struct folder *folder)
+{
+    folder->own_file = identity_of(folder->file);
+    folder->own_log = identity_of(folder->log);
+}
+
+/* A folder that cannot be searched for the moment has lost nothing. */
+static bool is_in_place(const char *path, struct file_identity own)
+{
+    struct stat status;
+    if (stat(path, &status) != 0)
+        return errno != ENOENT && errno != ENOTDIR;
+    return status.st_dev == own.device && status.st_ino == own.inode;
+}
+
+unsigned folder_count_own_files(const struct folder *folder)
+{
+    return (is_in_place(folder->file, folder->own_file) ? 1U : 0U) +
+           (is_in_place(folder->log, folder->own_log) ? 1U : 0U);
+}
+
 static uint64_t size_of(const char *path)
 {
     struct stat status;

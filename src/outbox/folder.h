@@ -4,11 +4,20 @@
 
 #include "base/buffer.h"
 
+#include <sys/types.h>
+
+struct file_identity {
+    dev_t device;
+    ino_t inode;
+};
+
 struct folder {
     char *path;
     char *file; /* the SQLite file */
     char *log;  /* its write-ahead log */
     int fd;     /* holds the lock; -1 without it */
+    struct file_identity own_file;
+    struct file_identity own_log;
 };
 
 void folder_init(struct folder *folder, const char *path);
@@ -25,6 +34,12 @@ int folder_check_space(const struct folder *folder, uint64_t bytes);
 
 /* Renames the file and its log, and appends the file's new path to `path`. */
 int folder_set_aside(const struct folder *folder, struct buffer *path);
+
+/* To be called once the file and its log are open. */
+void folder_note_own_files(struct folder *folder);
+
+/* How many of those two still have their name. */
+unsigned folder_count_own_files(const struct folder *folder);
 
 /* Of the file and its log. */
 uint64_t folder_bytes(const struct folder *folder);

@@ -121,6 +121,9 @@ bool outbox_blocks(const struct outbox *outbox)
 
 static int64_t spill_ms(const struct outbox *outbox, const struct lane *lane)
 {
+    /* Copies of rows are written when those are deleted. If their file has gone, that is now. */
+    if (lane->kind == LANE_REFUSED && outbox->moving && !spill_has_deletions(outbox))
+        return 0;
     const size_t bytes = lane->memory.footprint;
     const bool too_much = bytes > SPILL_BYTES || bytes > room_budget_bytes(outbox) / 2;
     return too_much && !outbox->pacing ? 0 : lane->due_ms;
@@ -254,6 +257,7 @@ static void tidy(struct outbox *outbox, int64_t now_ms)
 void outbox_tick(struct outbox *outbox, int64_t now_ms)
 {
     rest_after_reclaim(outbox, now_ms);
+    disk_check_place(outbox, now_ms);
     if (outbox->disk.read_failed)
         disk_failed(outbox, now_ms);
     if (outbox->disk.salvage != NULL)
@@ -303,11 +307,14 @@ static bool sync_for_close(struct outbox *outbox)
 {
     /* Nothing is scheduled any more, so the time only has to be past every pause. */
     const int64_t now_ms = CLOCK_NEVER / 2;
+    disk_check_place(outbox, now_ms);
     if (outbox->disk.read_failed)
         disk_failed(outbox, now_ms);
+    if (!disk_provide(outbox, now_ms))
+        return false;
     while (outbox->disk.salvage != NULL)
         disk_salvage_step(outbox, now_ms);
-    if (!disk_provide(outbox, now_ms))
+    if (!can_tidy(outbox))
         return false;
     while (spill_has_deletions(outbox))
         if (!spill_delete_step(outbox, now_ms))
@@ -323,7 +330,7 @@ bool outbox_close(struct outbox *outbox)
         (void)sync_for_close(outbox);
     while (outbox->disk.salvage != NULL)
         disk_salvage_step(outbox, CLOCK_NEVER / 2);
-    const bool safe = outbox_is_safe(outbox);
+    const bool safe = outbox_is_safe(outbox) && !disk_holds_orphans(outbox);
     room_review(outbox);
     destroy(outbox);
     return safe;

@@ -73,6 +73,8 @@ bool outbox_is_safe(const struct outbox *outbox);
 bool outbox_blocks(const struct outbox *outbox);
 
 int64_t outbox_deadline_ms(const struct outbox *outbox);
+
+/* Call it about once a second as well, so that a deleted file is noticed while nothing is due. */
 void outbox_tick(struct outbox *outbox, int64_t now_ms);
 
 struct outbox_stats outbox_stats(const struct outbox *outbox);

@@ -137,7 +137,7 @@ static bool write_batch(struct outbox *outbox, struct lane *lane, struct batch b
     const int64_t first_id = entry->id;
     store_begin(outbox->disk.store);
     for (size_t i = 0; i < batch.count; i++, entry = queue_after(&lane->memory, entry))
-        store_insert(outbox->disk.store, lane->kind, entry);
+        store_insert(outbox->disk.store, lane->kind, entry->id, entry);
     if (!commit_with_deletions(outbox, now_ms))
         return false;
     if (is_oversize(outbox, batch))

@@ -26,6 +26,7 @@ struct disk {
     bool written;         /* in this tick */
     bool untidy;          /* it may have space to give back */
     bool unreadable;      /* the file is damaged, and could not be set aside yet */
+    bool displaced;       /* the open file has lost its name, and is only read */
 };
 
 /* A message too large for `max_size`, which is held on top of it. */
@@ -84,6 +85,13 @@ void outbox_review_pace(struct outbox *outbox);
 
 /* Opens or reopens the file where that is needed. Returns whether it can be written. */
 bool disk_provide(struct outbox *outbox, int64_t now_ms);
+
+/* Begins a new file if the open one has been deleted or replaced, as what is synced to that would
+ * not outlast the process. */
+void disk_check_place(struct outbox *outbox, int64_t now_ms);
+
+/* Whether a displaced file still holds messages, which end with the process. */
+bool disk_holds_orphans(const struct outbox *outbox);
 
 /* Deals with the failure that store_error() describes. */
 void disk_failed(struct outbox *outbox, int64_t now_ms);

@@ -1,14 +1,17 @@
 #include "outbox/store_sql.h"
 
+#include <endian.h>
 #include <stdio.h>
 
 static const char *const table_names[LANE_COUNT] = {"waiting", "refused"};
 
 /* The text before and after the table's name. */
 static const char *const query_texts[QUERY_COUNT][2] = {
-    [QUERY_READ] = {"SELECT id, qos, retain, records, topic, correlation, payload FROM ",
+    [QUERY_READ] = {"SELECT id, qos, retain, records, topic, correlation, payload, checksum FROM ",
                     " WHERE id > ? ORDER BY id"},
-    [QUERY_INSERT] = {"INSERT INTO ", " VALUES (?, ?, ?, ?, ?, ?, ?)"},
+    [QUERY_INSERT] = {"INSERT INTO ",
+                      " (id, qos, retain, records, topic, correlation, payload, checksum) "
+                      "VALUES (?, ?, ?, ?, ?, ?, ?, ?)"},
     [QUERY_MEASURE] = {"SELECT id, records, length(CAST(topic AS BLOB)) + length(payload) + "
                        "ifnull(length(correlation), 0) FROM ",
                        " WHERE id BETWEEN ? AND ? ORDER BY id"},
@@ -53,7 +56,7 @@ static void stage_sizes(struct store *store)
     store->staged.free_bytes = free_pages * PAGE_BYTES;
 }
 
-static void load_lane(struct store *store, enum lane_kind lane)
+static void prepare_queries(struct store *store, enum lane_kind lane)
 {
     for (size_t i = 0; i < QUERY_COUNT && sql_is_fine(store); i++) {
         char sql[256];
@@ -61,22 +64,46 @@ static void load_lane(struct store *store, enum lane_kind lane)
                        query_texts[i][1]);
         sql_check(store, sqlite3_prepare_v2(store->db, sql, -1, &store->queries[lane][i], NULL));
     }
+}
+
+static void stage_totals(struct store *store, enum lane_kind lane)
+{
     sqlite3_stmt *totals = store->queries[lane][QUERY_GET_TOTALS];
     if (sql_step(store, totals)) {
         store->staged.totals[lane] = (struct tally){
             column_count(totals, 0), column_count(totals, 1), column_count(totals, 2)};
         store->staged.spent_id[lane] = (int64_t)column_count(totals, 3);
         sqlite3_reset(totals);
+    } else {
+        sql_fail(store, STORE_DAMAGED, 0, "its totals are missing");
     }
-    stage_last_id(store, lane);
 }
 
 void store_load(struct store *store)
 {
-    load_lane(store, LANE_WAITING);
-    load_lane(store, LANE_REFUSED);
+    for (enum lane_kind lane = 0; lane < LANE_COUNT; lane++) {
+        prepare_queries(store, lane);
+        stage_totals(store, lane);
+        stage_last_id(store, lane);
+    }
     stage_sizes(store);
     store->content = store->staged;
+}
+
+void store_load_wreck(struct store *store)
+{
+    prepare_queries(store, LANE_WAITING);
+    prepare_queries(store, LANE_REFUSED);
+    if (!sql_is_fine(store))
+        return;
+    stage_totals(store, LANE_WAITING);
+    stage_totals(store, LANE_REFUSED);
+    if (!sql_is_fine(store) || store->staged.spent_id[LANE_WAITING] > LARGEST_ID)
+        store->staged = (struct store_content){.uncounted = true};
+    store->error.trouble = STORE_FINE;
+    store->content = store->staged;
+    for (enum lane_kind lane = 0; lane < LANE_COUNT; lane++)
+        store->content.last_id[lane] = LARGEST_ID;
 }
 
 const struct store_content *store_content(const struct store *store)
@@ -94,6 +121,20 @@ void store_limit_log(struct store *store, size_t bytes)
     store->error.trouble = STORE_FINE;
     sql_set_pragma(store, "wal_autocheckpoint", (int64_t)(bytes / PAGE_BYTES));
     sql_set_pragma(store, "journal_size_limit", (int64_t)bytes * 2);
+}
+
+/* SQLite checks the structure of its pages, but not what a row says. Part of the file's format. */
+static int64_t checksum(int64_t id, const struct message *message)
+{
+    const struct bytes topic = bytes_of_text(message->topic);
+    const uint64_t numbers[] = {
+        htobe64((uint64_t)id),     htobe64(message->qos), htobe64(message->retain),
+        htobe64(message->records), htobe64(topic.size),   htobe64(message->correlation.size),
+    };
+    uint64_t hash =
+        bytes_hash(BYTES_HASH_START, (struct bytes){(const uint8_t *)numbers, sizeof numbers});
+    hash = bytes_hash(bytes_hash(hash, topic), message->correlation);
+    return (int64_t)(bytes_hash(hash, message->payload) & INT64_MAX);
 }
 
 static struct bytes column_bytes(sqlite3_stmt *query, int column)
@@ -125,6 +166,8 @@ bool store_read(struct store *store, enum lane_kind lane, int64_t after_id, size
         if (id <= after_id || id > store->content.last_id[lane] || message.topic == NULL ||
             message.qos > 2)
             sql_fail(store, STORE_DAMAGED, 0, "impossible row");
+        else if (sqlite3_column_int64(query, 7) != checksum(id, &message))
+            sql_fail(store, STORE_DAMAGED, 0, "a message does not match its checksum");
         else
             queue_add(out, id, &message);
         after_id = id;
@@ -167,11 +210,11 @@ bool store_commit(struct store *store)
     return sql_is_fine(store);
 }
 
-void store_insert(struct store *store, enum lane_kind lane, const struct entry *entry)
+void store_insert(struct store *store, enum lane_kind lane, int64_t id, const struct entry *entry)
 {
     const struct message message = entry_message(entry);
     sqlite3_stmt *query = store->queries[lane][QUERY_INSERT];
-    sqlite3_bind_int64(query, 1, entry->id);
+    sqlite3_bind_int64(query, 1, id);
     sqlite3_bind_int(query, 2, message.qos);
     sqlite3_bind_int(query, 3, message.retain);
     sqlite3_bind_int64(query, 4, message.records);
@@ -179,6 +222,7 @@ void store_insert(struct store *store, enum lane_kind lane, const struct entry *
     sqlite3_bind_blob(query, 6, entry->correlation_size > 0 ? message.correlation.data : NULL,
                       (int)entry->correlation_size, SQLITE_STATIC);
     sqlite3_bind_blob(query, 7, message.payload.data, (int)entry->payload_size, SQLITE_STATIC);
+    sqlite3_bind_int64(query, 8, checksum(id, &message));
     sql_step(store, query);
     tally_add(&store->staged.totals[lane], entry_tally(entry));
 }

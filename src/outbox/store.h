@@ -37,6 +37,7 @@ struct store_content {
     int64_t spent_id[LANE_COUNT];
     uint64_t used_bytes;
     uint64_t free_bytes; /* pages of the file that hold nothing */
+    bool uncounted;      /* a wreck whose totals cannot be read */
 };
 
 struct store;
@@ -46,6 +47,12 @@ struct store *store_open_read_only(const char *path, struct store_error *error);
 
 /* Creates the file if need be. One that is damaged or too new is not written to. */
 struct store *store_open(const char *path, struct store_error *error);
+
+/* Opens a damaged file for store_read(), or returns NULL. Its last ids are given as LARGEST_ID. */
+struct store *store_open_wreck(const char *path);
+
+/* Closing it will write nothing, and leave alone whatever has its name by then. */
+void store_abandon(struct store *store);
 
 /* Folds the log into the file, unless damage has been seen. NULL is ignored. */
 void store_close(struct store *store);
@@ -68,7 +75,7 @@ bool store_read(struct store *store, enum lane_kind lane, int64_t after_id, size
 void store_begin(struct store *store);
 bool store_commit(struct store *store);
 
-void store_insert(struct store *store, enum lane_kind lane, const struct entry *entry);
+void store_insert(struct store *store, enum lane_kind lane, int64_t id, const struct entry *entry);
 
 /* Changes nothing, but makes the commit write. */
 void store_touch(struct store *store);

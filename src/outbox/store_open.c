@@ -8,7 +8,8 @@
 
 #define COLUMNS                                                                                    \
     "(id INTEGER PRIMARY KEY, qos INTEGER NOT NULL, retain INTEGER NOT NULL, "                     \
-    "records INTEGER NOT NULL, topic TEXT NOT NULL, correlation BLOB, payload BLOB NOT NULL)"
+    "records INTEGER NOT NULL, checksum INTEGER NOT NULL, topic TEXT NOT NULL, "                   \
+    "correlation BLOB, payload BLOB NOT NULL)"
 
 /* `totals` saves reading every row at the start. */
 static const char schema[] =
@@ -64,7 +65,7 @@ static struct store *unless_failed(struct store *store, struct store_error *erro
     *error = store->error;
     if (sql_is_fine(store))
         return store;
-    store->damaged = true; /* so that closing writes nothing */
+    store_abandon(store);
     store_close(store);
     return NULL;
 }
@@ -80,7 +81,7 @@ static int64_t size_of(const char *path, const char *suffix)
     return size;
 }
 
-struct store *store_open_read_only(const char *path, struct store_error *error)
+static struct store *attach_read_only(const char *path, struct store_error *error)
 {
     const bool has_log = size_of(path, "-wal") > 0;
     if (has_log && size_of(path, "") <= 0) {
@@ -89,13 +90,36 @@ struct store *store_open_read_only(const char *path, struct store_error *error)
         return NULL;
     }
     /* `immutable` creates no log, but would overlook one. `unix-none` takes no write lock. */
-    struct store *store =
-        attach(path, has_log ? "?vfs=unix-none" : "?immutable=1", SQLITE_OPEN_READONLY);
+    return attach(path, has_log ? "?vfs=unix-none" : "?immutable=1", SQLITE_OPEN_READONLY);
+}
+
+struct store *store_open_read_only(const char *path, struct store_error *error)
+{
+    struct store *store = attach_read_only(path, error);
+    if (store == NULL)
+        return NULL;
     identify(store);
     sql_set_pragma(store, "cache_size", 16);
     if (!store->blank)
         store_load(store);
     return unless_failed(store, error);
+}
+
+struct store *store_open_wreck(const char *path)
+{
+    struct store_error error;
+    struct store *store = attach_read_only(path, &error);
+    if (store == NULL)
+        return NULL;
+    /* This writes nothing. It makes SQLite accept a file that is shorter than its header says. */
+    sql_execute(store, "PRAGMA writable_schema = ON; PRAGMA cache_size = 16");
+    store_load_wreck(store);
+    return unless_failed(store, &error);
+}
+
+void store_abandon(struct store *store)
+{
+    store->damaged = true;
 }
 
 static void create(struct store *store)

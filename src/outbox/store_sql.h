@@ -51,4 +51,7 @@ bool sql_step(struct store *store, sqlite3_stmt *query);
 /* Prepares the queries, and reads `content`. */
 void store_load(struct store *store);
 
+/* The same, but fails only if the tables cannot be found. */
+void store_load_wreck(struct store *store);
+
 #endif

@@ -1,6 +1,7 @@
 """The delivery guarantee: what happens to records when the broker or the disk fails."""
 
 import contextlib
+import shutil
 import signal
 import sqlite3
 
@@ -203,10 +204,10 @@ def test_a_full_disk_holds_lcom_back_and_heals(tmpfs, line, gateway, broker, mqt
 def test_an_outbox_that_has_filled_its_disk_frees_it_again(tmpfs, line, gateway, broker):
     broker.stop()
     line.start()
-    line.send(140, 25_000)
+    line.send(110, 25_000)  # the disk takes 40 to 65 of them, and the memory 80
     line.wait_fault("outbox_unwritable", "No space left")
     broker.start()
-    assert line.wait_delivered() == list(range(140))
+    assert line.wait_delivered() == list(range(110))
     line.wait_cleared("outbox_unwritable")
     wait_until(lambda: size_of_files(gateway) < 100_000, "the space to be given back")
 
@@ -248,6 +249,21 @@ def test_a_damaged_file_is_set_aside_and_the_rest_is_delivered(line, gateway, br
     assert numbers == sorted(numbers) and len(numbers) + lost == 1000 and 0 < lost < 30
     line.wait_fault("outbox_damaged", f"{lost} records")
     assert (gateway.state_dir / "damaged-1.db").stat().st_size > 300_000
+
+
+@PERSISTENT
+def test_a_state_folder_that_is_deleted_under_the_daemon_loses_nothing(line, gateway, broker):
+    broker.stop()
+    line.start()
+    line.send(50)
+    line.wait_read()
+    line.wait_outbox(all_on_disk)
+    shutil.rmtree(gateway.state_dir.rename(gateway.state_dir.with_name("gone")))
+    gateway.wait_log("deleted or replaced")
+    gateway.stop()
+    broker.start()
+    gateway.start()
+    assert line.wait_delivered() == list(range(50))
 
 
 def test_a_newer_file_is_untouched_even_if_only_its_log_says_so(line, gateway, tmp_path):

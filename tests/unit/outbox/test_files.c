@@ -11,16 +11,18 @@ static const char version_1[] =
     "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL;"
     "PRAGMA application_id = 1347175234; PRAGMA user_version = 1;"
     "CREATE TABLE waiting (id INTEGER PRIMARY KEY, qos INTEGER NOT NULL, retain INTEGER NOT NULL,"
-    " records INTEGER NOT NULL, topic TEXT NOT NULL, correlation BLOB, payload BLOB NOT NULL);"
+    " records INTEGER NOT NULL, checksum INTEGER NOT NULL, topic TEXT NOT NULL, correlation BLOB,"
+    " payload BLOB NOT NULL);"
     "CREATE TABLE refused (id INTEGER PRIMARY KEY, qos INTEGER NOT NULL, retain INTEGER NOT NULL,"
-    " records INTEGER NOT NULL, topic TEXT NOT NULL, correlation BLOB, payload BLOB NOT NULL);"
+    " records INTEGER NOT NULL, checksum INTEGER NOT NULL, topic TEXT NOT NULL, correlation BLOB,"
+    " payload BLOB NOT NULL);"
     "CREATE TABLE totals (name TEXT PRIMARY KEY, messages INTEGER NOT NULL,"
     " bytes INTEGER NOT NULL, records INTEGER NOT NULL, spent_id INTEGER NOT NULL)"
     " WITHOUT ROWID;"
-    "INSERT INTO waiting VALUES (5, 1, 0, 1, 'spent', NULL, x''),"
-    " (7, 1, 1, 3, 'a/data', NULL, x'7b7d'),"
-    " (9, 0, 0, 0, 'a/result', x'00ff', x'');"
-    "INSERT INTO refused VALUES (1, 1, 0, 1, 'b/data', NULL, x'00');"
+    "INSERT INTO waiting VALUES (5, 1, 0, 1, 8886510307511014563, 'spent', NULL, x''),"
+    " (7, 1, 1, 3, 8962095184300279099, 'a/data', NULL, x'7b7d'),"
+    " (9, 0, 0, 0, 6800944786690152404, 'a/result', x'00ff', x'');"
+    "INSERT INTO refused VALUES (1, 1, 0, 1, 6729005715708681737, 'b/data', NULL, x'00');"
     "INSERT INTO totals VALUES ('waiting', 2, 18, 3, 5), ('refused', 1, 7, 1, 0);";
 
 static void overwrite(const char *name, off_t offset, size_t size)
@@ -144,17 +146,13 @@ START_TEST(a_file_that_cannot_be_opened_is_set_aside_with_its_log)
     box_close();
     box_open();
     ck_assert(!box.active[FAULT_OUTBOX_DAMAGED]);
-    box_expect(101, 103);
+    box_expect(_i == 3 ? 1 : 101, 103);
 }
 END_TEST
 
-START_TEST(damage_in_mid_replay_loses_only_what_it_hit)
+/* Acknowledges all that comes, checks its order, and returns how many there were. */
+static uint64_t deliver_through(uint64_t last_expected)
 {
-    leave_backlog(3000);
-    overwrite("outbox.db", 100 * 4096, 4096);
-    box_open();
-    box_fill(10, 300);
-
     uint64_t last = 0;
     uint64_t count = 0;
     uint64_t disorder = 0;
@@ -167,7 +165,144 @@ START_TEST(damage_in_mid_replay_loses_only_what_it_hit)
         box_pass(200);
     }
     ck_assert_uint_eq(disorder, 0);
-    ck_assert_uint_eq(last, 3010);
+    ck_assert_uint_eq(last, last_expected);
+    return count;
+}
+
+static off_t file_bytes(void)
+{
+    struct stat status;
+    ck_assert_int_eq(stat(box_path("outbox.db"), &status), 0);
+    return status.st_size;
+}
+
+START_TEST(damage_that_shows_at_the_start_loses_only_what_it_hit)
+{
+    leave_backlog(300);
+    if (_i == 0)
+        overwrite("outbox.db", file_bytes() - 4096, 4096);
+    else
+        ck_assert_int_eq(truncate(box_path("outbox.db"), file_bytes() - 5000), 0);
+    const uint64_t file = box_hash("outbox.db");
+    box_open();
+    ck_assert(box.active[FAULT_OUTBOX_DAMAGED]);
+    box_push(8, false);
+    const uint64_t count = deliver_through(301);
+    ck_assert_uint_gt(count, 275);
+    ck_assert_uint_eq(outbox_stats(box.outbox).dropped_messages, 301 - count);
+    ck_assert_uint_eq(box_hash("damaged-1.db"), file);
+}
+END_TEST
+
+START_TEST(without_its_totals_a_backlog_is_rescued_and_said_to_be_uncounted)
+{
+    leave_backlog(30);
+    overwrite("outbox.db", (off_t)4 * 4096, 4096);
+    box_open();
+    box_expect(1, 30);
+    unit_assert_contains(box.last[FAULT_OUTBOX_DAMAGED].message, "not counted");
+}
+END_TEST
+
+START_TEST(a_changed_row_is_counted_and_never_delivered)
+{
+    static const char *const changes[] = {
+        "UPDATE waiting SET payload = zeroblob(300) WHERE id = 4",
+        "UPDATE waiting SET topic = 'plc/test/press/send' WHERE id = 4",
+        "UPDATE waiting SET retain = 1 WHERE id = 4",
+        "UPDATE waiting SET id = 40 WHERE id = 4",
+    };
+    leave_backlog(9);
+    box_sql(changes[_i]);
+    box_open();
+    ck_assert_uint_eq(deliver_through(9), 8);
+    ck_assert_uint_eq(outbox_stats(box.outbox).dropped_records, 2);
+    ck_assert(box.active[FAULT_OUTBOX_DAMAGED]);
+}
+END_TEST
+
+/* As after years without a restart. A change of files makes the ids leap. */
+START_TEST(damage_to_the_first_of_very_high_ids_does_not_hide_the_rest)
+{
+    box_open();
+    ck_assert_int_eq(unlink(box_path("outbox.db")), 0);
+    box_fill(100, 300);
+    box_close();
+    box_sql("UPDATE waiting SET checksum = 0 WHERE id = (SELECT min(id) FROM waiting);"
+            "DELETE FROM waiting WHERE id < 1000000000");
+    box_open();
+    ck_assert_uint_eq(deliver_through(100), 99);
+}
+END_TEST
+
+static void delete_files(bool file, bool log, bool folder)
+{
+    ck_assert(!file || unlink(box_path("outbox.db")) == 0);
+    ck_assert(!log || unlink(box_path("outbox.db-wal")) == 0);
+    ck_assert(!folder || rmdir(box.folder) == 0);
+}
+
+START_TEST(files_that_are_deleted_while_in_use_lose_nothing)
+{
+    box_open();
+    box_fill(300, 300);
+    delete_files(_i != 1, _i != 0, _i >= 3);
+    if (_i == 4) {
+        box_close();
+        box_open();
+    }
+    box_push(8, true);
+    box_pass(0);
+    ck_assert(outbox_is_safe(box.outbox));
+    ck_assert_uint_eq(box.raised[FAULT_OUTBOX_DAMAGED], 1);
+    box_crash();
+    box_expect(1, 301);
+}
+END_TEST
+
+START_TEST(nothing_is_called_safe_while_a_deleted_folder_cannot_be_made_again)
+{
+    box_open();
+    box_fill(5, 300);
+    box_pass(200);
+    delete_files(true, true, true);
+    close(creat(box.folder, 0600));
+    const uint64_t ticket = box_push(8, true);
+    box_pass(3000);
+    ck_assert(box.active[FAULT_OUTBOX_UNWRITABLE]);
+    ck_assert_uint_lt(outbox_safe_through(box.outbox), ticket);
+
+    ck_assert_int_eq(unlink(box.folder), 0);
+    box_pass(1000);
+    ck_assert(outbox_is_safe(box.outbox) && !box.active[FAULT_OUTBOX_UNWRITABLE]);
+    box_crash();
+    box_expect(1, 6);
+}
+END_TEST
+
+START_TEST(a_refused_row_on_its_way_between_the_tables_outlasts_its_file)
+{
+    leave_backlog(1);
+    box_open();
+    struct outbox_receipt receipt;
+    ck_assert_uint_eq(box_next(&receipt), 1);
+    outbox_refuse(box.outbox, receipt);
+    delete_files(true, true, false);
+    box_pass(2000);
+    box_crash();
+    outbox_resume(box.outbox);
+    box_expect(1, 1);
+}
+END_TEST
+
+START_TEST(damage_in_mid_replay_loses_only_what_it_hit)
+{
+    leave_backlog(3000);
+    overwrite("outbox.db", 100 * 4096, 4096);
+    box_open();
+    box_fill(10, 300);
+
+    const uint64_t count = deliver_through(3010);
     ck_assert_uint_gt(count, 2980);
     ck_assert_uint_eq(outbox_stats(box.outbox).dropped_messages, 3010 - count);
     ck_assert(box.active[FAULT_OUTBOX_DAMAGED] && !box.active[FAULT_OUTBOX_FULL]);
@@ -203,6 +338,13 @@ void unit_add(TCase *tests)
     tcase_add_test(tests, a_second_outbox_on_the_folder_is_refused_until_the_first_has_gone);
     tcase_add_test(tests, a_folder_that_cannot_be_made_is_used_once_it_can);
     tcase_add_loop_test(tests, a_file_that_cannot_be_opened_is_set_aside_with_its_log, 0, 4);
+    tcase_add_loop_test(tests, damage_that_shows_at_the_start_loses_only_what_it_hit, 0, 2);
+    tcase_add_test(tests, without_its_totals_a_backlog_is_rescued_and_said_to_be_uncounted);
+    tcase_add_loop_test(tests, a_changed_row_is_counted_and_never_delivered, 0, 4);
+    tcase_add_test(tests, damage_to_the_first_of_very_high_ids_does_not_hide_the_rest);
+    tcase_add_loop_test(tests, files_that_are_deleted_while_in_use_lose_nothing, 0, 5);
+    tcase_add_test(tests, nothing_is_called_safe_while_a_deleted_folder_cannot_be_made_again);
+    tcase_add_test(tests, a_refused_row_on_its_way_between_the_tables_outlasts_its_file);
     tcase_add_test(tests, damage_in_mid_replay_loses_only_what_it_hit);
     tcase_add_loop_test(tests, no_damaged_page_stops_the_outbox, 0, 11);
 }
