@@ -84,7 +84,7 @@ bool salvage_step(struct salvage *salvage, struct store *target)
         pass_damage(salvage);
     }
     queue_free(&rows);
-    if (at_end || salvage->after_id >= store_content(salvage->wreck)->last_id[salvage->lane]) {
+    if (at_end || salvage->after_id >= LARGEST_ID) {
         salvage->lane++;
         salvage->after_id = 0;
         salvage->skipped = 0;

@@ -30,20 +30,26 @@ static uint64_t column_count(sqlite3_stmt *query, int column)
     return value > 0 ? (uint64_t)value : 0;
 }
 
+/* A zeroed sector or a flipped bit can hide rows without any complaint from SQLite. */
 static void stage_last_id(struct store *store, enum lane_kind lane)
 {
     sqlite3_stmt *query = store->queries[lane][QUERY_LAST_ID];
     if (!sql_step(store, query))
         return;
-    const int64_t last_id = (int64_t)column_count(query, 0);
+    const bool empty = sqlite3_column_type(query, 0) == SQLITE_NULL;
+    const int64_t last_id = sqlite3_column_int64(query, 0);
     sqlite3_reset(query);
     struct store_content *staged = &store->staged;
-    if (last_id > LARGEST_ID || staged->spent_id[lane] > LARGEST_ID)
+    if ((!empty && last_id <= 0) || last_id > LARGEST_ID || staged->spent_id[lane] > LARGEST_ID)
         sql_fail(store, STORE_DAMAGED, 0, "impossible row id");
     staged->last_id[lane] = last_id > staged->spent_id[lane] ? last_id : 0;
-    /* This mends the totals if somebody has deleted rows by hand. */
-    if (staged->last_id[lane] == 0)
-        staged->totals[lane] = (struct tally){0};
+    if (staged->last_id[lane] > 0)
+        return;
+    /* The manual tells how to discard the refused messages while the daemon is stopped. */
+    const bool discarded = empty && lane == LANE_REFUSED && store->content.last_id[lane] == 0;
+    if (staged->totals[lane].messages > 0 && !discarded)
+        sql_fail(store, STORE_DAMAGED, 0, "rows are missing");
+    staged->totals[lane] = (struct tally){0};
 }
 
 static void stage_sizes(struct store *store)
@@ -102,8 +108,7 @@ void store_load_wreck(struct store *store)
         store->staged = (struct store_content){.uncounted = true};
     store->error.trouble = STORE_FINE;
     store->content = store->staged;
-    for (enum lane_kind lane = 0; lane < LANE_COUNT; lane++)
-        store->content.last_id[lane] = LARGEST_ID;
+    store_abandon(store);
 }
 
 const struct store_content *store_content(const struct store *store)
@@ -153,6 +158,7 @@ bool store_read(struct store *store, enum lane_kind lane, int64_t after_id, size
     if (after_id < store->content.spent_id[lane])
         after_id = store->content.spent_id[lane];
     sqlite3_bind_int64(query, 1, after_id);
+    const int64_t last_id = store->damaged ? LARGEST_ID : store->content.last_id[lane];
     while (out->footprint < bytes && sql_step(store, query)) {
         const int64_t id = sqlite3_column_int64(query, 0);
         const struct message message = {
@@ -163,8 +169,7 @@ bool store_read(struct store *store, enum lane_kind lane, int64_t after_id, size
             .correlation = column_bytes(query, 5),
             .payload = column_bytes(query, 6),
         };
-        if (id <= after_id || id > store->content.last_id[lane] || message.topic == NULL ||
-            message.qos > 2)
+        if (id <= after_id || id > last_id || message.topic == NULL || message.qos > 2)
             sql_fail(store, STORE_DAMAGED, 0, "impossible row");
         else if (sqlite3_column_int64(query, 7) != checksum(id, &message))
             sql_fail(store, STORE_DAMAGED, 0, "a message does not match its checksum");

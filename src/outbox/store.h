@@ -48,7 +48,7 @@ struct store *store_open_read_only(const char *path, struct store_error *error);
 /* Creates the file if need be. One that is damaged or too new is not written to. */
 struct store *store_open(const char *path, struct store_error *error);
 
-/* Opens a damaged file for store_read(), or returns NULL. Its last ids are given as LARGEST_ID. */
+/* Opens a damaged file for store_read(), or returns NULL. Its last ids are not known. */
 struct store *store_open_wreck(const char *path);
 
 /* Closing it will write nothing, and leave alone whatever has its name by then. */

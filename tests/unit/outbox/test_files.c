@@ -211,13 +211,43 @@ START_TEST(a_changed_row_is_counted_and_never_delivered)
         "UPDATE waiting SET topic = 'plc/test/press/send' WHERE id = 4",
         "UPDATE waiting SET retain = 1 WHERE id = 4",
         "UPDATE waiting SET id = 40 WHERE id = 4",
+        "UPDATE waiting SET id = 0 WHERE id = 4",
+        "DELETE FROM waiting WHERE id = 4",
     };
     leave_backlog(9);
     box_sql(changes[_i]);
     box_open();
     ck_assert_uint_eq(deliver_through(9), 8);
+    box_pass(1000);
     ck_assert_uint_eq(outbox_stats(box.outbox).dropped_records, 2);
     ck_assert(box.active[FAULT_OUTBOX_DAMAGED]);
+}
+END_TEST
+
+START_TEST(a_zeroed_last_row_does_not_make_the_backlog_look_empty)
+{
+    leave_backlog(9);
+    /* One page holds them all. The last is the lowest in it, at the place that its header names. */
+    const off_t page = (off_t)2 * 4096;
+    uint8_t place[2];
+    const int fd = open(box_path("outbox.db"), O_RDWR);
+    ck_assert_int_eq(pread(fd, place, 2, page + 5), 2);
+    ck_assert_int_eq(pwrite(fd, (uint8_t[16]){0}, 16, page + (place[0] << 8 | place[1])), 16);
+    close(fd);
+    box_open();
+    box_expect(1, 8);
+    ck_assert_uint_eq(outbox_stats(box.outbox).dropped_messages, 1);
+}
+END_TEST
+
+START_TEST(refused_messages_can_be_discarded_as_the_manual_says)
+{
+    box_sql(version_1);
+    box_sql("DELETE FROM refused");
+    box_open();
+    box_fill(300, 8);
+    ck_assert_uint_eq(outbox_stats(box.outbox).messages, 302);
+    ck_assert_uint_eq(box.raised[FAULT_OUTBOX_DAMAGED], 0);
 }
 END_TEST
 
@@ -340,7 +370,9 @@ void unit_add(TCase *tests)
     tcase_add_loop_test(tests, a_file_that_cannot_be_opened_is_set_aside_with_its_log, 0, 4);
     tcase_add_loop_test(tests, damage_that_shows_at_the_start_loses_only_what_it_hit, 0, 2);
     tcase_add_test(tests, without_its_totals_a_backlog_is_rescued_and_said_to_be_uncounted);
-    tcase_add_loop_test(tests, a_changed_row_is_counted_and_never_delivered, 0, 4);
+    tcase_add_loop_test(tests, a_changed_row_is_counted_and_never_delivered, 0, 6);
+    tcase_add_test(tests, a_zeroed_last_row_does_not_make_the_backlog_look_empty);
+    tcase_add_test(tests, refused_messages_can_be_discarded_as_the_manual_says);
     tcase_add_test(tests, damage_to_the_first_of_very_high_ids_does_not_hide_the_rest);
     tcase_add_loop_test(tests, files_that_are_deleted_while_in_use_lose_nothing, 0, 5);
     tcase_add_test(tests, nothing_is_called_safe_while_a_deleted_folder_cannot_be_made_again);
