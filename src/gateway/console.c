@@ -219,17 +219,18 @@ struct console *console_create(struct gateway *gateway)
 
 void console_listen(struct console *console)
 {
-    if (console->acceptor.is_open)
-        return;
     const struct gateway *gateway = console->gateway;
+    if (console->acceptor.is_open && !console_socket_is_gone(gateway->state_dir))
+        return;
+    acceptor_close(&console->acceptor);
     const int fd = console_socket_listen(gateway->state_dir);
     if (fd < 0) {
         const int error = errno;
-        fault_report(&gateway->faults, FAULT_CONSOLE_SOCKET, error,
-                     "cannot create " CONSOLE_SOCKET_NAME
-                     " in %s: %s. `plcbridge status` and `tap` "
-                     "need gateway.state_dir to be writable",
-                     gateway->state_dir, strerror(error));
+        fault_report(
+            &gateway->faults, FAULT_CONSOLE_SOCKET, error,
+            "cannot create " CONSOLE_SOCKET_NAME
+            " in %s: %s. `plcbridge status` and `tap` need gateway.state_dir to be writable",
+            gateway->state_dir, strerror(error));
         return;
     }
     acceptor_open(&console->acceptor, gateway->loop, fd, on_client, console);

@@ -10,7 +10,8 @@ struct console;
 struct console *console_create(struct gateway *gateway);
 void console_destroy(struct console *console);
 
-/* Opens the socket unless it is open. A failure is raised, and the call may be repeated. */
+/* Opens the socket if it is not open, or has been deleted. A failure is raised, and the call may be
+ * repeated. */
 void console_listen(struct console *console);
 
 /* After links have been replaced: moves each tap to the successor, or ends it. */

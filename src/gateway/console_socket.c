@@ -2,7 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdbool.h>
+#include <limits.h>
 #include <stdio.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -67,11 +67,23 @@ int console_socket_connect(const char *state_dir)
     return open_socket(state_dir, 0, connect_to);
 }
 
+struct path {
+    char text[PATH_MAX];
+};
+
+static struct path path_in(const char *state_dir)
+{
+    struct path path;
+    (void)snprintf(path.text, sizeof path.text, "%s/" CONSOLE_SOCKET_NAME, state_dir);
+    return path;
+}
+
+bool console_socket_is_gone(const char *state_dir)
+{
+    return access(path_in(state_dir).text, F_OK) != 0 && errno == ENOENT;
+}
+
 void console_socket_remove(const char *state_dir)
 {
-    const int folder = open(state_dir, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    if (folder < 0)
-        return;
-    (void)unlinkat(folder, CONSOLE_SOCKET_NAME, 0);
-    (void)close(folder);
+    (void)unlink(path_in(state_dir).text);
 }

@@ -6,6 +6,8 @@
 #ifndef PLCBRIDGE_GATEWAY_CONSOLE_SOCKET_H
 #define PLCBRIDGE_GATEWAY_CONSOLE_SOCKET_H
 
+#include <stdbool.h>
+
 #define CONSOLE_SOCKET_NAME "plcbridge.sock"
 
 /* The last line of a tap that the daemon ends on purpose. */
@@ -17,6 +19,7 @@
 int console_socket_listen(const char *state_dir);
 int console_socket_connect(const char *state_dir);
 
+bool console_socket_is_gone(const char *state_dir);
 void console_socket_remove(const char *state_dir);
 
 #endif

@@ -106,6 +106,12 @@ def test_the_socket_is_closed_to_other_users(gateway):
     assert stat.S_IMODE((gateway.state_dir / "plcbridge.sock").stat().st_mode) == 0o600
 
 
+def test_a_deleted_socket_comes_back(gateway):
+    gateway.start({})
+    (gateway.state_dir / "plcbridge.sock").unlink()
+    wait_until(lambda: gateway.command("status", status=None).returncode == 0, "a new socket")
+
+
 def test_a_long_state_folder_is_made_and_reached(gateway, tmp_path):
     gateway.start({"gateway": {"state_dir": tmp_path / ("a" * 100) / "state"}})
     assert "No links" in gateway.command("status").stdout
