@@ -21,7 +21,7 @@ def overran(*_: object) -> None:
 
 
 def play(name: str, seed: int, short: bool) -> Report:
-    report = Report(name, judges_measurements=True)
+    report = Report(name, judges_measurements=not short)
     started_s = time.monotonic()
     signal.alarm(LIMIT_S)
     try:
@@ -40,7 +40,8 @@ def play(name: str, seed: int, short: bool) -> Report:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="./dev soak", description=__doc__)
     parser.add_argument("--seed", type=int, default=1, help="of all random choices (default 1)")
-    parser.add_argument("--short", action="store_true", help="the sizes that ./dev test uses")
+    parser.add_argument("--short", action="store_true",
+                        help="as in ./dev test: small, and judging neither times nor memory")
     parser.add_argument("names", nargs="*", metavar="SCENARIO",
                         help="by default all: " + ", ".join(SCENARIOS))
     arguments = parser.parse_args()

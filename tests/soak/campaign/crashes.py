@@ -90,5 +90,5 @@ def in_replay(rig: Rig, kills: int, records: int) -> None:
     rig.wait_drained()
     rig.report.count("{} kills", kills)
     recorder.audit(records, may_repeat=True)
-    rig.report.count("at most {} repeats after a kill", recorder.most_repeats(),
+    rig.report.count("most repeats after a kill: {}", recorder.most_repeats(),
                      REPEATS_AFTER_CRASH)

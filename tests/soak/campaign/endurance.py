@@ -33,9 +33,9 @@ def reconnect(rig: Rig, count: int, connect: Callable[[], socket.socket]) -> Non
             connection.close()
     rig.wait_record("press", count - 1)
     rig.report.count("{} reconnects", count)
-    # The outbox's log is opened by the first write, whenever that is.
-    rig.report.count("{} more descriptors", rig.descriptors() - descriptors, 1)
-    rig.report.measure("{} KiB more memory", rig.memory_kib() - memory_kib, GROWTH_KIB)
+    # A link that dials may be between two connections at the first look.
+    rig.report.count("descriptors gained: {}", rig.descriptors() - descriptors, 1)
+    rig.report.measure("memory gained: {} KiB", rig.memory_kib() - memory_kib, GROWTH_KIB)
     rig.report.count("{} lines of log", len(rig.gateway.log.splitlines()), 100)
     rig.finish()
     rig.audit("press", count)
@@ -79,7 +79,7 @@ def backlog(rig: Rig, records: int) -> None:
     rig.report.count("{} MiB on disk", full_bytes / 2**20)
     rig.report.count("{} KiB afterwards", rig.outbox("disk_bytes") / 1024)
     # libmosquitto takes three for its connection.
-    rig.report.count("{} more descriptors", rig.descriptors() - descriptors - 3, 0)
+    rig.report.count("descriptors gained: {}", rig.descriptors() - descriptors - 3, 0)
     rig.report.count("{} KiB of memory at a tenth", memory_kib[0])
-    rig.report.measure("at most {} KiB more", max(memory_kib) - memory_kib[0], 1024)
+    rig.report.measure("gained from then on: {} KiB", max(memory_kib) - memory_kib[0], 1024)
     recorder.audit(records)

@@ -89,9 +89,9 @@ def idle_flood(rig: Rig, callers: int, hold_s: float) -> None:
         rig.plc.dial(PRESS_PORT).send(records(0, 100))
         percent = rig.hold(hold_s)
         rig.report.count("{} callers", callers)
-        # The documented room for callers, metrics and `status`; the two PLCs; the outbox's log.
-        rig.report.count("{} more descriptors", rig.descriptors() - before, 64 + 16 + 16 + 2 + 1)
-    wait_until(lambda: rig.descriptors() <= before + 2 + 1, "the descriptors to be given back")
+        # The documented room for callers, metrics and `status`, and the two PLCs.
+        rig.report.count("descriptors gained: {}", rig.descriptors() - before, 64 + 16 + 16 + 2)
+    wait_until(lambda: rig.descriptors() <= before + 2, "the descriptors to be given back")
     rig.finish()
     rig.audit("iso", 100)
     rig.audit("press", 100)

@@ -23,7 +23,7 @@ def restarts(rig: Rig, count: int) -> None:
         rig.broker.start()
     rig.finish(may_repeat=True)
     rig.report.count("{} restarts", count)
-    rig.report_repeats("one", REPEATS_IN_FLIGHT)
+    rig.report_repeats("a restart", REPEATS_IN_FLIGHT)
 
 
 def mute_broker(rig: Rig, hold_s: float) -> None:
@@ -51,7 +51,7 @@ def mute_broker(rig: Rig, hold_s: float) -> None:
     rig.finish(may_repeat=True)
     rig.report.figures.append(f"{hold_s} s frozen, and as long mute")
     rig.report_cpu(max(frozen_percent, mute_percent))
-    rig.report_repeats("it", REPEATS_IN_FLIGHT)
+    rig.report_repeats("an outage", REPEATS_IN_FLIGHT)
 
 
 class NameServer:

@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+import struct
 import threading
 import time
 
@@ -9,6 +10,12 @@ from harness import TIMEOUT_S, wait_until
 from peers.lcom import LIFE_SIGN, LcomPeer
 
 from .ledger import record
+
+
+def last_arrival_s(connected: socket.socket) -> float:
+    """By the kernel's tcpi_last_data_recv, which is right however late this thread gets to run."""
+    info = connected.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 56)
+    return time.monotonic() - int(struct.unpack_from("I", info, 52)[0]) / 1000
 
 
 class Caller:
@@ -41,12 +48,12 @@ class Caller:
                         self._peer = peer
                         peer.wait_connected()
                         self.connections += 1
-                        self._talk(peer)
+                        self._talk(peer, connected)
             if self._peer:
                 self._complaints += self._peer.complaints
                 self._peer = None
 
-    def _talk(self, peer: LcomPeer) -> None:
+    def _talk(self, peer: LcomPeer, connected: socket.socket) -> None:
         raise NotImplementedError
 
 
@@ -73,7 +80,7 @@ class Producer(Caller):
         self._finishing = True
         wait_until(lambda: self._finished, f"the last acknowledgement on {self._address}")
 
-    def _talk(self, peer: LcomPeer) -> None:
+    def _talk(self, peer: LcomPeer, connected: socket.socket) -> None:
         while not self._finished and not self._closing.wait(self._pause_s):
             sent_s = time.monotonic()
             if not peer.send_record(record(self.acknowledged), self._patience_s):
@@ -92,9 +99,9 @@ class Listener(Caller):
         self.life_signs_s: list[float] = []
         super().__init__(address)
 
-    def _talk(self, peer: LcomPeer) -> None:
+    def _talk(self, peer: LcomPeer, connected: socket.socket) -> None:
         self.life_signs_s.append(time.monotonic())  # The handshake is the first.
         while not self._closing.is_set():
             count = len(peer.configs_of(LIFE_SIGN))
             peer.wait(lambda: len(peer.configs_of(LIFE_SIGN)) > count)
-            self.life_signs_s.append(time.monotonic())
+            self.life_signs_s.append(last_arrival_s(connected))

@@ -143,7 +143,7 @@ class Rig(contextlib.ExitStack):
 
     def report_repeats(self, after: str, at_most: int) -> None:
         messages = ((message.topic, message.payload) for message in self.mqtt.messages)
-        self.report.count(f"at most {{}} repeats after {after}",
+        self.report.count(f"most repeats after {after}: {{}}",
                           most_repeats(messages, f"{PREFIX}/status"), at_most)
 
     def broker_barred(self) -> ContextManager[None]:
@@ -184,12 +184,12 @@ class Rig(contextlib.ExitStack):
         return int(self.proc_field("status", r"RssAnon:\s*(\d+)"))
 
     def descriptors(self) -> int:
-        """The least of a few looks, since a client of `status` may be just leaving."""
+        """The median of a few looks, since a connection may be just coming or going."""
         counts = []
         for _ in range(5):
             counts.append(self.gateway.descriptor_count())
             time.sleep(0.005)
-        return min(counts)
+        return sorted(counts)[2]
 
     def proc_field(self, file: str, pattern: str) -> str:
         return str(re.findall(pattern, Path(f"/proc/{self.gateway.pid}/{file}").read_text())[0])
