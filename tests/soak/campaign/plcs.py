@@ -7,15 +7,20 @@ import threading
 import time
 
 from harness import TIMEOUT_S, wait_until
-from peers.lcom import LIFE_SIGN, LcomPeer
+from peers.lcom import HEADER_SIZES, LIFE_SIGN, LcomPeer
 
 from .ledger import record
 
 
-def last_arrival_s(connected: socket.socket) -> float:
-    """By the kernel's tcpi_last_data_recv, which is right however late this thread gets to run."""
-    info = connected.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 56)
-    return time.monotonic() - int(struct.unpack_from("I", info, 52)[0]) / 1000
+def arrivals(connected: socket.socket) -> tuple[int, float]:
+    """How many bytes have come, and when the last did: tcpi_bytes_received and
+    tcpi_last_data_recv are right however late this thread gets to run."""
+    before_s = time.monotonic()
+    info = connected.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 136)
+    if time.monotonic() - before_s > 0.005:
+        return arrivals(connected)
+    ago_ms, size = struct.unpack_from("=52xI72xQ", info)
+    return size, before_s - ago_ms / 1000
 
 
 class Caller:
@@ -95,13 +100,18 @@ class Producer(Caller):
 class Listener(Caller):
     """Sends no records, so that the gateway has nothing to tell it but that it is alive."""
 
-    def __init__(self, address: tuple[str, int]) -> None:
+    def __init__(self, address: tuple[str, int], period_s: float) -> None:
         self.life_signs_s: list[float] = []
+        self._period_s = period_s
         super().__init__(address)
 
     def _talk(self, peer: LcomPeer, connected: socket.socket) -> None:
-        self.life_signs_s.append(time.monotonic())  # The handshake is the first.
-        while not self._closing.is_set():
-            count = len(peer.configs_of(LIFE_SIGN))
-            peer.wait(lambda: len(peer.configs_of(LIFE_SIGN)) > count)
-            self.life_signs_s.append(last_arrival_s(connected))
+        known, handshake_s = arrivals(connected)
+        self.life_signs_s.append(handshake_s)
+        while not peer.ended and not self._closing.wait(0.02):
+            size, last_s = arrivals(connected)
+            # Of several, only the last one's time is known. They are at least a period apart, so
+            # this assumes the longest gap that there can have been.
+            count = (size - known) // HEADER_SIZES[2][LIFE_SIGN]
+            self.life_signs_s += [last_s - back * self._period_s for back in reversed(range(count))]
+            known = size

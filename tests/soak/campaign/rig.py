@@ -98,7 +98,7 @@ class Rig(contextlib.ExitStack):
         self.configure(links, **sections)
         self.gateway.start(None, prefix, {"WATCHDOG_USEC": 3 * PERIOD_MS * 1000, **(env or {})})
         self.witness = self.keep(Producer((HOST, WITNESS_PORT)))
-        self._quiet = self.keep(Listener((HOST, LIFE_SIGN_PORT)))
+        self._quiet = self.keep(Listener((HOST, LIFE_SIGN_PORT), PERIOD_MS / 1000))
         wait_until(lambda: self._quiet.life_signs_s and self.witness.acknowledged, "the witnesses")
 
     def hold(self, seconds: float) -> float:

@@ -8,13 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 UCRED = struct.Struct("iII")
+TIMEVAL = struct.Struct("ll")
+SO_TIMESTAMP = 29
 
 
 @dataclass
 class Notification:
     fields: dict[str, str]  # {"READY": "1", "STATUS": "..."}
     pid: int
-    received_s: float  # time.monotonic()
+    received_s: float  # as time.monotonic(), but by the kernel: the reader may run late
 
 
 class NotifySocket:
@@ -23,8 +25,10 @@ class NotifySocket:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.received: list[Notification] = []
+        self._wall_offset_s = time.time() - time.monotonic()
         self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_PASSCRED, 1)
+        self._socket.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMP, 1)
         self._socket.bind(str(path))
         path.chmod(0o666)
         self._reader = threading.Thread(target=self._read, daemon=True)
@@ -32,12 +36,16 @@ class NotifySocket:
 
     def _read(self) -> None:
         while True:
-            data, ancillary, _, _ = self._socket.recvmsg(65536, socket.CMSG_SPACE(UCRED.size))
+            data, ancillary, _, _ = self._socket.recvmsg(65536, 256)
             if not data:
                 return
+            extras = {kind: value for _, kind, value in ancillary}
+            seconds, microseconds = TIMEVAL.unpack(extras[SO_TIMESTAMP])
+            received_s = seconds + microseconds / 1e6 - self._wall_offset_s
+            pid = UCRED.unpack(extras[socket.SCM_CREDENTIALS])[0]
             lines = (line.partition("=") for line in data.decode().splitlines())
             self.received.append(Notification({name: value for name, _, value in lines},
-                                              UCRED.unpack(ancillary[0][2])[0], time.monotonic()))
+                                              pid, received_s))
 
     def close(self) -> None:
         self._socket.shutdown(socket.SHUT_RD)
