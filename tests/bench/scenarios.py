@@ -24,7 +24,8 @@ def take_ports(on: Rig, count: int) -> list[int]:
     return [on.ports.take() for _ in range(count)]
 
 
-def paced(subject: Subject, rate: int = 1600, links: int = LINKS, seconds: int = PACED_S) -> Figures:
+def paced(subject: Subject, rate: int = 1600, links: int = LINKS,
+          seconds: int = PACED_S) -> Figures:
     with rig() as on:
         ports = take_ports(on, links)
         return measure(on, subject(on, ports).pid, ports, rate * seconds, rate)

@@ -20,7 +20,7 @@ FIELDS = [("number", "UDInt"), ("cycles", "UDInt"), ("running", "Bool"), ("fault
 
 def build_tools() -> None:
     BUILD.mkdir(parents=True, exist_ok=True)
-    for name, libraries in (("load", []), ("relay", ["-lmosquitto"])):
+    for name, libraries in {"load": [], "relay": ["-lmosquitto"]}.items():
         run("gcc", "-std=c11", "-D_GNU_SOURCE", "-O2", "-o", BUILD / name, HERE / f"{name}.c",
             *libraries)
 

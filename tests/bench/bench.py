@@ -103,7 +103,8 @@ def main() -> int:
         with contextlib.suppress(PermissionError):
             private = Namespace(Path(stack.enter_context(tempfile.TemporaryDirectory())))
             stack.enter_context(private.entered())
-        return 0 if report(measure(names, arguments.rounds)) else 1
+        medians = measure(names, arguments.rounds)
+    return 0 if report(medians) else 1
 
 
 if __name__ == "__main__":
