@@ -35,7 +35,7 @@ static const struct option options[] = {
 };
 
 static const char *const option_help[] = {
-    [OPTION_CONFIG] = "-c, --config FILE      the configuration (default " CONFIG_DEFAULT_PATH ")",
+    [OPTION_CONFIG] = ("-c, --config FILE      the configuration; default " CONFIG_DEFAULT_PATH),
     [OPTION_JSON] = "--json                 print JSON",
     [OPTION_BLOCK] = "--block NAME           the data block or UDT, where there are several",
     [OPTION_CONSTANT] = "--constant NAME=VALUE  an array bound that the export leaves undefined",

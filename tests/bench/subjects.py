@@ -20,9 +20,9 @@ FIELDS = [("number", "UDInt"), ("cycles", "UDInt"), ("running", "Bool"), ("fault
 
 def build_tools() -> None:
     BUILD.mkdir(parents=True, exist_ok=True)
-    for name, libraries in {"load": [], "relay": ["-lmosquitto"]}.items():
-        run("gcc", "-std=c11", "-D_GNU_SOURCE", "-O2", "-o", BUILD / name, HERE / f"{name}.c",
-            *libraries)
+    compiler = ["gcc", "-std=c11", "-D_GNU_SOURCE", "-O2"]
+    run(*compiler, "-o", BUILD / "load", HERE / "load.c")
+    run(*compiler, "-o", BUILD / "relay", HERE / "relay.c", "-lmosquitto")
 
 
 def install_node_red() -> str:
