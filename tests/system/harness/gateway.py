@@ -69,7 +69,8 @@ class Gateway:
         assert not self.running
         if config is not None:
             self.configure(config)
-        if self._runs and self._broker.running and not self._broker.frozen:
+        # The test's client may be yet to hear an earlier run out, or to find a restarted broker.
+        if self._broker.running and not self._broker.frozen:
             self._mqtt.sync()
         self._first_message = len(self._mqtt.messages)
         self._runs.append(Process([*prefix, binary(), "run", "-c", self.config_path],
