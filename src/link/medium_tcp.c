@@ -114,8 +114,11 @@ static bool needs_reset(const struct tcp_link *tcp)
 {
     const struct link *link = &tcp->link;
     const bool orderly = link->ending == ENDING_ON_PURPOSE || link->ending == ENDING_ANNOUNCED;
-    return link->records_under_way > 0 ||
-           (tcp->sent_user_data && !orderly && !link->protocol->dislikes_reset);
+    if (link->records_under_way > 0)
+        return true;
+    /* A protocol's own telegrams go stale too: LCom's set the PLC's clock. */
+    return !orderly && !link->protocol->dislikes_reset &&
+           (tcp->sent_user_data || stream_is_stalled(tcp->stream));
 }
 
 static void close_stream(struct link *link)

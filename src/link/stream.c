@@ -239,6 +239,12 @@ bool stream_has_room(const struct stream *stream)
            (stream->mark_count == 0 || socket_unsent_bytes(stream->fd) == 0);
 }
 
+bool stream_is_stalled(const struct stream *stream)
+{
+    return socket_unacknowledged_bytes(stream->fd) > 0 &&
+           socket_silence_ms(stream->fd) >= SLOWEST_POLL_MS;
+}
+
 void stream_mark(struct stream *stream)
 {
     assert(stream->mark_count < MAX_MARKS);

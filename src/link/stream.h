@@ -59,6 +59,9 @@ void stream_guard(struct stream *stream);
 /* Whether a record that is written now would leave at once. */
 bool stream_has_room(const struct stream *stream);
 
+/* Whether written bytes wait for a peer that has fallen silent. */
+bool stream_is_stalled(const struct stream *stream);
+
 /* Marks the end of a record in what has been written. */
 void stream_mark(struct stream *stream);
 

@@ -235,6 +235,17 @@ def test_bad_telegrams_are_shown_and_other_links_carry_on(site, mqtt, plc, ports
     mqtt.assert_no_more("cell/data")
 
 
+def test_no_telegram_outlives_a_connection_that_was_given_up(namespace, site):
+    site.start({"life_sign": "50ms"}, role="connect")
+    site.connect(2, Config(life_sign_ms=300))
+    port = site.gateway.wait_state("cell", "connected")["peer"].split(":")[1]
+    namespace.run("nft", "-f", "-", input=f"""table inet cable {{
+        chain input {{ type filter hook input priority 0; tcp sport {port} drop; }}
+    }}""")
+    site.gateway.wait_diagnostic("cell", "4008")
+    assert not namespace.run("ss", "-Htn", "state", "fin-wait-1", "dport", port).stdout
+
+
 def test_a_close_notice_is_told_from_a_broken_connection(site):
     site.start()
     peer = site.connect(1)

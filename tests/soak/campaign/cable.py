@@ -139,8 +139,9 @@ class Line:
                         link, _, kind = message.topic.removeprefix(f"{PREFIX}/").partition("/")
                         if kind == "status" and message.json["state"] != "connected":
                             noticed.setdefault(link, message.received_s - out_s)
-                rig.report.require(not self._orphans(), "the kernel still held commands for "
-                                   "connections that the gateway had given up")
+                orphans = self._orphans()
+                rig.report.require(not orphans, "the kernel still held bytes for connections "
+                                   f"that the gateway had given up: {orphans}")
                 self._pulls_s.append((out_s, time.monotonic()))
         return noticed
 
@@ -185,7 +186,7 @@ class Line:
         """Sockets that no process has any more, but whose bytes the kernel still tries to send."""
         rows = [line.split() for line in self._rig.host.run("ss", "-Htn", "state", "fin-wait-1",
                                                             "dst", PLC).stdout.splitlines()]
-        return [row[3] for row in rows if int(row[1]) > 1]  # The FIN counts as one.
+        return [" to ".join(row[2:4]) for row in rows if int(row[1]) > 1]  # The FIN counts as one.
 
     @contextlib.contextmanager
     def _reconnecting(self) -> Iterator[None]:
