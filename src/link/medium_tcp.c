@@ -113,12 +113,14 @@ static void poll_stream(struct link *link)
 static bool needs_reset(const struct tcp_link *tcp)
 {
     const struct link *link = &tcp->link;
-    const bool orderly = link->ending == ENDING_ON_PURPOSE || link->ending == ENDING_ANNOUNCED;
     if (link->records_under_way > 0)
         return true;
-    /* A protocol's own telegrams go stale too: LCom's set the PLC's clock. */
-    return !orderly && !link->protocol->dislikes_reset &&
-           (tcp->sent_user_data || stream_is_stalled(tcp->stream));
+    if (link->ending == ENDING_ON_PURPOSE || link->ending == ENDING_ANNOUNCED)
+        return false;
+    /* LCom's own telegrams go stale too: one of them sets the PLC's clock. */
+    if (link->protocol->acknowledges && stream_is_stalled(tcp->stream))
+        return true;
+    return tcp->sent_user_data && !link->protocol->dislikes_reset;
 }
 
 static void close_stream(struct link *link)
