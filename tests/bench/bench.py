@@ -36,7 +36,7 @@ SCENARIOS: dict[str, Callable[[], Figures]] = {
 
 COLUMNS = {"cpu_us": "CPU µs/record", "rate": "records/s", "latency_us": "latency µs",
            "peak_mib": "peak MiB", "disk_bytes": "disk B/record", "core_percent": "% of a core",
-           "trip_us": "round trip µs"}
+           "trip_us": "round trip µs", "stolen_percent": "% stolen by the host"}
 
 # The figure, of which scenario, divided by which other's, and its bound.
 TARGETS = [
@@ -53,12 +53,25 @@ TARGETS = [
 ]
 
 
+def ticks() -> tuple[int, int]:
+    """The processors' time so far: what the host of a virtual machine took for others, and all."""
+    figures = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    return figures[7], sum(figures)
+
+
+def play(name: str) -> Figures:
+    before = ticks()
+    figures = SCENARIOS[name]()
+    stolen, elapsed = (now - then for now, then in zip(ticks(), before))
+    return figures | {"stolen_percent": 100 * stolen / elapsed}
+
+
 def measure(names: list[str], rounds: int) -> dict[str, Figures]:
     """The scenarios take turns, so that a slow minute of the machine falls on all alike."""
     runs: dict[str, list[Figures]] = {name: [] for name in names}
     for number in range(1, rounds + 1):
         for name in names:
-            runs[name].append(SCENARIOS[name]())
+            runs[name].append(play(name))
             shown = ", ".join(f"{key} {value:.6g}" for key, value in runs[name][-1].items())
             print(f"round {number}, {name}: {shown}", file=sys.stderr, flush=True)
     return {name: {key: statistics.median(run[key] for run in each) for key in each[0]}
