@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import operator
+import os
 import resource
 import statistics
 import sys
@@ -12,7 +13,7 @@ from typing import Callable
 
 import scenarios
 import subjects
-from harness import Namespace
+from harness import Namespace, Process
 from scenarios import Figures, backlog, flat_out, idle, lcom, paced
 from subjects import batching_gateway, gateway, node_red, relay
 
@@ -98,6 +99,9 @@ def report(medians: dict[str, Figures]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("--rounds", type=int, default=3, help="runs of each scenario (default 3)")
+    parser.add_argument("--keep-awake", action="store_true",
+                        help="spin on each core at idle priority, for a virtual machine whose host "
+                        "is slow to wake one")
     parser.add_argument("only", nargs="*", metavar="PART",
                         help="run the scenarios whose name has that part: " + ", ".join(SCENARIOS))
     arguments = parser.parse_args()
@@ -116,6 +120,10 @@ def main() -> int:
         with contextlib.suppress(PermissionError):
             private = Namespace(Path(stack.enter_context(tempfile.TemporaryDirectory())))
             stack.enter_context(private.entered())
+        for core in os.sched_getaffinity(0) if arguments.keep_awake else ():
+            spinner = Process(["taskset", "-c", core, "chrt", "--idle", 0, "sh", "-c",
+                               f"while kill -0 {os.getpid()}; do :; done"])
+            stack.callback(spinner.close)
         medians = measure(names, arguments.rounds)
     return 0 if report(medians) else 1
 

@@ -2,7 +2,7 @@
  * `check_reals PART PARTS` checks one share, from 0 on, so that several can run side by side.
  *
  *   cc -O2 -D_GNU_SOURCE -Isrc -o check_reals tests/bench/check_reals.c \
- *       tests/unit/base/real_oracle.c build/libplcbridge.a -lm
+ *       tests/unit/base/real_oracle.c build/plain/libplcbridge.a -lm
  */
 #include "../unit/base/real_oracle.h"
 
