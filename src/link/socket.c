@@ -62,14 +62,14 @@ int socket_dial(const struct address *remote, const struct address *local)
 
 int socket_dial_result(int fd, const struct address *remote)
 {
-    /* A PLC may have accepted, sent its record and reset since. That connection was made, and
-     * the record waits to be read. */
-    if (socket_unread_bytes(fd) > 0)
-        return 0;
     int error = 0;
     socklen_t size = sizeof error;
     if (getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &size) != 0)
         return errno;
+    /* A PLC may have accepted, sent its record and reset since. That connection was made, and
+     * the record waits to be read. Only after the error is it certain that no more will come. */
+    if (error != 0 && socket_unread_bytes(fd) > 0)
+        return 0;
     /* Dialling a free local port often enough picks it as the source, and connects to itself. */
     struct address local = {0};
     size = sizeof local;
