@@ -14,6 +14,8 @@ enum {
      */
     FRESHNESS_BLIND_MS = 3000,
     FRESHNESS_CATCH_UP_MS = 2000,
+    /* More than Mosquitto needs by default, for 1,000 messages in windows of 20. */
+    FRESHNESS_CATCH_UP_ROUNDS = 64,
 };
 
 struct freshness {
@@ -21,6 +23,9 @@ struct freshness {
     int question;      /* the id of the open one, or 0 */
     int64_t asked_ms;
     bool held_since_asking;
+    uint32_t window_used;         /* by held messages of QoS 1, since the question */
+    uint32_t most_window_used;    /* in any round trip since the stall */
+    uint32_t rounds;              /* since the stall */
     int64_t catching_up_until_ms; /* 0 unless held messages have come */
 };
 
@@ -31,7 +36,12 @@ bool freshness_should_ask(const struct freshness *freshness, int64_t now_ms);
 void freshness_asked(struct freshness *freshness, int id, int64_t now_ms);
 void freshness_answered(struct freshness *freshness, int id, int64_t now_ms);
 
-/* A message has come. Returns the most that it was held up beyond FRESHNESS_BLIND_MS. */
-int64_t freshness_note_message(struct freshness *freshness, int64_t now_ms);
+/* The broker's queue does not end, or a sender keeps in step with the questions. Only a new
+ * connection gets rid of the one and lets the other through. */
+bool freshness_is_lost(const struct freshness *freshness, int64_t now_ms);
+
+/* A message has come. Returns the most that it was held up beyond FRESHNESS_BLIND_MS. Messages and
+ * answers must be reported in the order of the stream. */
+int64_t freshness_note_message(struct freshness *freshness, int qos, int64_t now_ms);
 
 #endif

@@ -3,6 +3,7 @@
 #include "base/alloc.h"
 #include "base/arena.h"
 #include "base/deadline.h"
+#include "base/log.h"
 #include "mqtt/dialer.h"
 #include "mqtt/freshness.h"
 #include "mqtt/publisher.h"
@@ -197,10 +198,25 @@ static void report_refusal(struct mqtt *mqtt)
     fault_raise(&mqtt->faults, &publisher->refusal);
 }
 
+static void reconnect(struct mqtt *mqtt, const struct mqtt_settings *settings)
+{
+    free_settings(mqtt->next_settings);
+    mqtt->next_settings = keep_settings(settings);
+    if (mqtt->phase == PHASE_RUNNING)
+        enter(mqtt, PHASE_PARTING,
+              mqtt->publisher.session != NULL ? clock_mono_ms() + PARTING_MS : 0);
+}
+
 /* The upkeep sees to a turn each second. */
 static void keep_fresh(struct mqtt *mqtt, struct session *session)
 {
     const int64_t now_ms = clock_mono_ms();
+    if (mqtt->phase == PHASE_RUNNING && freshness_is_lost(&mqtt->freshness, now_ms)) {
+        log_write(LOG_LEVEL_WARNING,
+                  "commands that may be stale keep coming since a stall; reconnecting, so that "
+                  "the broker drops the rest");
+        reconnect(mqtt, &mqtt->settings->values);
+    }
     if (mqtt->subscriptions.count == 0)
         freshness_restart(&mqtt->freshness, now_ms);
     else if (freshness_should_ask(&mqtt->freshness, now_ms) && session_is_open(session))
@@ -338,12 +354,15 @@ static void on_unsubscribed(void *context, int id)
     freshness_answered(&mqtt->freshness, id, clock_mono_ms());
 }
 
+static int64_t date_message(void *context, int qos)
+{
+    return freshness_note_message(&((struct mqtt *)context)->freshness, qos, clock_mono_ms());
+}
+
 static void on_message(void *context, const struct mqtt_incoming *message)
 {
-    struct mqtt *mqtt = context;
-    struct mqtt_incoming dated = *message;
-    dated.held_ms = freshness_note_message(&mqtt->freshness, clock_mono_ms());
-    mqtt->events.message(mqtt->events.context, &dated);
+    const struct mqtt *mqtt = context;
+    mqtt->events.message(mqtt->events.context, message);
 }
 
 struct mqtt *mqtt_create(struct ev_loop *loop, struct resolver *resolver, struct outbox *outbox,
@@ -363,10 +382,11 @@ struct mqtt *mqtt_create(struct ev_loop *loop, struct resolver *resolver, struct
     mqtt->end_of_turn.data = mqtt;
     ev_idle_init(&mqtt->next_turn, on_next_turn);
     ev_prepare_start(loop, &mqtt->end_of_turn);
-    mqtt->dialer = dialer_create(
-        loop, resolver, (struct dialer_events){on_opened, on_lost, on_failed, mqtt},
-        (struct session_traffic){on_published, on_subscribed, on_unsubscribed, on_message, mqtt},
-        faults);
+    mqtt->dialer =
+        dialer_create(loop, resolver, (struct dialer_events){on_opened, on_lost, on_failed, mqtt},
+                      (struct session_traffic){on_published, on_subscribed, on_unsubscribed,
+                                               date_message, on_message, mqtt},
+                      faults);
     dialer_start(mqtt->dialer, &mqtt->settings->values);
     return mqtt;
 }
@@ -399,10 +419,7 @@ void mqtt_configure(struct mqtt *mqtt, const struct mqtt_settings *settings)
         deadline_set(&mqtt->upkeep, 0);
         return;
     }
-    free_settings(mqtt->next_settings);
-    mqtt->next_settings = keep_settings(settings);
-    if (mqtt->phase == PHASE_RUNNING)
-        enter(mqtt, PHASE_PARTING, publisher->session != NULL ? clock_mono_ms() + PARTING_MS : 0);
+    reconnect(mqtt, settings);
 }
 
 void mqtt_publish_state(struct mqtt *mqtt, const struct message *message)

@@ -189,6 +189,7 @@ static void on_message(struct mosquitto *client, void *context,
         .retained = message->retain,
         .response_topic = response_topic != NULL ? arena_text(arena, response_topic) : NULL,
         .correlation = arena_bytes(arena, (struct bytes){correlation, correlation_size}),
+        .held_ms = session->traffic.date_message(session->traffic.context, message->qos),
     };
     *session->arrivals_end = arrival;
     session->arrivals_end = &arrival->next;

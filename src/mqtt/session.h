@@ -34,6 +34,9 @@ struct session_traffic {
     void (*published)(void *context, int id, int reason); /* QoS 0: it has been written */
     void (*subscribed)(void *context, int id, int reason);
     void (*unsubscribed)(void *context, int id);
+    /* Returns a message's `held_ms`, which depends on its place among the answers. By the time of
+     * `message`, those behind it in the same read have been reported. */
+    int64_t (*date_message)(void *context, int qos);
     void (*message)(void *context, const struct mqtt_incoming *message);
     void *context;
 };

@@ -1,6 +1,8 @@
 """From a message on `send` to the bytes that the PLC receives, and back to the result."""
 
+import contextlib
 import itertools
+import json
 import signal
 import socket
 import time
@@ -8,6 +10,7 @@ import time
 import pytest
 
 from harness import TIMEOUT_S, wait_until
+from peers.brokers import Server, StallingBroker, relay
 from peers.iso import IsoPeer, joined
 from peers.lcom import LcomPeer
 from peers.schneider import SchneiderPeer
@@ -32,8 +35,9 @@ class Oven:
         self.gateway, self.mqtt, self.plc, self.port = gateway, mqtt, plc, port
         self.ids = itertools.count(1000)
 
-    def start(self, send, version="5", **keys):
-        self.config = {"mqtt": {"version": version}, "layouts": LAYOUTS, "links": {"oven": {
+    def start(self, send, version="5", broker_port=None, **keys):
+        mqtt = {"version": version, **({"port": broker_port} if broker_port else {})}
+        self.config = {"mqtt": mqtt, "layouts": LAYOUTS, "links": {"oven": {
             "listen": f"127.0.0.1:{self.port}", "send": send, **keys}}}
         self.gateway.start(self.config)
         self.gateway.wait_state("oven", "listening")
@@ -258,19 +262,51 @@ def test_no_retained_or_missed_command_reaches_the_plc(oven, mqtt, gateway, brok
     oven.assert_nothing_more(connection)
 
 
-@on_both_versions
-def test_commands_that_waited_for_a_frozen_gateway_expire(oven, mqtt, gateway, version):
-    connection = oven.start({"layout": "pair", "timeout": "500ms"}, version).connect()
-    gateway.signal(signal.SIGSTOP)
+def assert_a_stall_expires(oven, count):
+    """The commands are more than the broker's window, so most of them wait in its queue."""
+    connection = oven.connect()
+    oven.gateway.signal(signal.SIGSTOP)
     try:
-        for number in range(100):  # more than the broker's window
-            mqtt.publish("oven/send", {"id": number, "hex": "0101"})
+        for number in range(count):
+            oven.mqtt.publish("oven/send", {"id": number, "hex": "0101"})
         time.sleep(3.6)  # the stall itself: the timeout, and the 3 s that can go unnoticed
     finally:
-        gateway.signal(signal.SIGCONT)
-    assert {it.json["status"] for it in mqtt.take("oven/result", 100)} == {"expired"}
-    wait_until(lambda: oven.status(hex="0202") == "sent", "fresh commands to go through")
+        oven.gateway.signal(signal.SIGCONT)
+    results = [it.json for it in oven.mqtt.take("oven/result", count)]
+    assert [it["id"] for it in results if it["status"] != "expired"] == []
+    # The pause keeps this sender out of step with the gateway's questions to the broker.
+    wait_until(lambda: time.sleep(0.3) or oven.status(hex="0202") == "sent",
+               "fresh commands to go through")
     assert connection.receive(2) == b"\2\2"
+
+
+@on_both_versions
+def test_commands_that_waited_for_a_frozen_gateway_expire(oven, version):
+    assert_a_stall_expires(oven.start({"layout": "pair", "timeout": "500ms"}, version), 100)
+
+
+@pytest.mark.broker(config=["max_inflight_messages 1"])
+def test_they_expire_too_if_a_distant_broker_takes_seconds_to_hand_them_over(oven, broker, ports):
+    distant = Server(ports.take(), lambda it: relay(it, broker.port, 0.075))
+    with contextlib.closing(distant):
+        distant.start()
+        oven.start({"layout": "pair", "timeout": "500ms"}, "3.1.1", broker_port=distant.port)
+        assert_a_stall_expires(oven, 40)
+
+
+def test_a_queue_without_end_expires_until_a_reconnect_drops_it(gateway, ports):
+    stalling = StallingBroker(3.6, "plc/test/oven/send", b'{"hex": "0101"}')
+    with contextlib.closing(Server(ports.take(), stalling.serve)) as server:
+        server.start()
+        gateway.start({"mqtt": {"port": server.port, "version": "3.1.1"}, "links": {"oven": {
+            "listen": f"127.0.0.1:{ports.take()}", "framing": {"length": 2},
+            "send": {"timeout": "500ms"}}}})
+        gateway.wait_log("keep coming since a stall; reconnecting")
+        gateway.wait_log("connected to the broker", 2)
+        assert stalling.clean_sessions == [True, True]
+        results = {json.loads(payload)["error"] for topic, payload in stalling.published
+                   if topic.endswith("/result")}
+        assert len(results) == 1 and "it may be stale" in results.pop()
 
 
 def test_mqtt_5_shows_a_live_command_to_be_retained(oven):

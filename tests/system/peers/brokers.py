@@ -4,9 +4,10 @@ import contextlib
 import socket
 import struct
 import threading
+import time
 from typing import Callable
 
-CONNECT, PUBLISH, SUBSCRIBE, PINGREQ, DISCONNECT = 1, 3, 8, 12, 14
+CONNECT, PUBLISH, SUBSCRIBE, UNSUBSCRIBE, PINGREQ, DISCONNECT = 1, 3, 8, 10, 12, 14
 
 
 class Server:
@@ -44,19 +45,21 @@ class Server:
             self._serve(connection)
 
 
-def relay(connection: socket.socket, port: int) -> None:
-    """Joins a connection to a local port."""
+def relay(connection: socket.socket, port: int, delay_s: float = 0) -> None:
+    """Joins a connection to a local port. What comes from there is gathered for `delay_s`, and
+    passed on in one piece."""
 
-    def copy(source: socket.socket, target: socket.socket) -> None:
+    def copy(source: socket.socket, target: socket.socket, gather_s: float) -> None:
         with contextlib.suppress(OSError):
-            while data := source.recv(65536):
-                target.sendall(data)
+            while source.recv(1, socket.MSG_PEEK):
+                time.sleep(gather_s)
+                target.sendall(source.recv(65536))
         with contextlib.suppress(OSError):
             target.shutdown(socket.SHUT_RDWR)
 
     with socket.create_connection(("127.0.0.1", port)) as onward:
-        threading.Thread(target=copy, args=(onward, connection), daemon=True).start()
-        copy(connection, onward)
+        threading.Thread(target=copy, args=(onward, connection, delay_s), daemon=True).start()
+        copy(connection, onward, 0)
 
 
 def _read(connection: socket.socket, size: int) -> bytes:
@@ -116,3 +119,25 @@ class OldBroker:
         packet_id = body[end:end + 2] if first & 6 else b""
         self.published.append((body[2:end].decode(), body[end + len(packet_id):]))
         return b"\x40\x02" + packet_id if packet_id and self.acknowledges else b""
+
+
+class StallingBroker(OldBroker):
+    """Sits on the first UNSUBSCRIBE. On that connection, each later answer comes in one piece with
+    a short message before it, as from a queue without end. libmosquitto reads as many packets at a
+    time as it has messages in flight, so the first few are never acknowledged."""
+
+    def __init__(self, stall_s: float, topic: str, payload: bytes) -> None:
+        super().__init__()
+        self._stall_s = stall_s
+        self._questions = 0
+        body = struct.pack(">H", len(topic)) + topic.encode() + b"\0\1" + payload
+        self._message = bytes([PUBLISH << 4 | 2, len(body)]) + body
+
+    def _answer(self, first: int, body: bytes) -> bytes:
+        self.acknowledges = len(self.published) >= 3
+        if first >> 4 != UNSUBSCRIBE:
+            return super()._answer(first, body)
+        self._questions += 1
+        time.sleep(self._stall_s if self._questions == 1 else 0.01)
+        has_message = self._questions > 1 and len(self.levels) == 1
+        return (self._message if has_message else b"") + b"\xb0\x02" + body[:2]
