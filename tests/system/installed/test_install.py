@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -13,12 +14,18 @@ pytestmark = pytest.mark.usefixtures("namespace")
 
 CONFIG = Path("/etc/plcbridge/plcbridge.yaml")
 STATE = Path("/var/lib/plcbridge")
+PACKAGED_UNIT = "/lib/systemd/system/plcbridge.service"
 BUILD_TIMEOUT_S = 900
 
 
 @pytest.fixture
 def deb():
     return Path(os.environ["PLCBRIDGE_DEB"])
+
+
+def commands(unit, key):
+    text = Path(unit).read_text().replace("\\\n", "").replace("$$", "$")
+    return [shlex.split(line) for line in re.findall(f"^{key}=(.*)", text, re.M)]
 
 
 @pytest.fixture
@@ -33,12 +40,17 @@ def start_service(spawn, broker):
                                             "  topic_prefix: plc/test")
                 .replace("connect: 192.0.2.10:2000", "listen: 127.0.0.1:102"))
         run("install", "-d", "-m", "700", "-o", "plcbridge", "-g", "plcbridge", STATE)
-        command = shlex.split(re.search("^ExecStart=(.*)", Path(unit).read_text(), re.M)[1])
         return spawn("setpriv", "--reuid=plcbridge", "--regid=plcbridge", "--clear-groups",
                      "--inh-caps=+net_bind_service", "--ambient-caps=+net_bind_service",
-                     *command, cwd=Path("/"))
+                     *commands(unit, "ExecStart")[0], cwd=Path("/"))
 
     return start
+
+
+def reload_succeeds(unit, service):
+    """As systemd does it, which stops at the first command that fails."""
+    return all(run(*command, status=None, env={"MAINPID": service.pid}).returncode == 0
+               for command in commands(unit, "ExecReload"))
 
 
 def send_record(plc):
@@ -57,6 +69,9 @@ def assert_documented(prefix):
     assert examples
     for example in examples:
         run(f"{prefix}/bin/plcbridge", "check", "-c", example)
+    for page in Path(prefix, "share/doc/plcbridge").glob("*.md"):
+        for target in re.findall(r"\]\(([^#:)]+)[#)]", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page} links to {target}"
 
 
 def test_the_package_does_the_main_job(deb, start_service, mqtt, plc):
@@ -65,11 +80,28 @@ def test_the_package_does_the_main_job(deb, start_service, mqtt, plc):
     assert Path("/etc/systemd/system/multi-user.target.wants/plcbridge.service").exists()
     assert_documented("/usr")
 
-    service = start_service("/lib/systemd/system/plcbridge.service")
+    service = start_service(PACKAGED_UNIT)
     send_record(plc)
     assert_record_arrives(mqtt)
     assert "press" in run("/usr/bin/plcbridge", "status").stdout
     assert service.stop() == 0
+
+
+def test_the_units_reload_applies_a_good_file_and_reports_a_bad_one(deb, start_service, ports):
+    run("dpkg", "--install", deb)
+    service = start_service(PACKAGED_UNIT)
+    service.wait_output("listening on")
+
+    address = f"127.0.0.1:{ports.take()}"
+    CONFIG.write_text(f"{CONFIG.read_text()}gateway: {{metrics_listen: '{address}'}}\n")
+    assert reload_succeeds(PACKAGED_UNIT, service)
+    service.wait_output("reloaded")
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    assert b"plcbridge_link_up" in direct.open(f"http://{address}/metrics").read()
+
+    CONFIG.write_text(f"{CONFIG.read_text()}linsk:\n")
+    assert not reload_succeeds(PACKAGED_UNIT, service)
+    service.wait_output("5300 reload_failed.*linsk")
 
 
 @pytest.mark.broker(persistence=True)
@@ -77,7 +109,7 @@ def test_upgrade_and_removal_keep_the_configuration_and_the_outbox(
         deb, start_service, broker, mqtt, plc, tmp_path):
     run("dpkg", "--install", deb)
     broker.stop()
-    service = start_service("/lib/systemd/system/plcbridge.service")
+    service = start_service(PACKAGED_UNIT)
     send_record(plc)
     wait_until(lambda: any(b'"force":0.1' in it.read_bytes()
                            for it in STATE.rglob("*") if it.is_file()), "the record on disk")
@@ -98,7 +130,7 @@ def test_upgrade_and_removal_keep_the_configuration_and_the_outbox(
 
     run("dpkg", "--install", deb)
     broker.start()
-    start_service("/lib/systemd/system/plcbridge.service")
+    start_service(PACKAGED_UNIT)
     assert_record_arrives(mqtt)
 
 
