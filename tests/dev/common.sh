@@ -16,6 +16,9 @@ fail() {
     exit 1
 }
 
+[[ ! -e build || -w build ]] ||
+    fail "build/ is another user's, as after sudo ./dev. Run: sudo chown -R $(id -un): $PWD"
+
 as_root() {
     if ((EUID == 0)); then
         "$@"
@@ -88,7 +91,9 @@ build() {
     fuzz) options=(CC=clang CFLAGS="$sanitize -fsanitize=fuzzer-no-link") ;;
     esac
     step "building in build/$name: $*"
-    [[ -x configure ]] || autoreconf --install 2> >(grep -v ': installing ' >&2)
+    # Both, as Ctrl-C may have come between the two.
+    [[ -x configure && -f Makefile.in ]] ||
+        autoreconf --install 2> >(grep -v ': installing ' >&2)
 
     # configure looks for Check once, but another command may have installed it since.
     local wanted stamp=build/$name/configured-for
