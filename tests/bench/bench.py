@@ -5,9 +5,11 @@ import contextlib
 import operator
 import os
 import resource
+import signal
 import statistics
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Callable
 
@@ -49,6 +51,7 @@ TARGETS = [
     ("peak_mib", "paced/plcbridge", None, "<=", 10),
     ("peak_mib", "links/1000", None, "<=", 32),
     ("cpu_us", "links/1000", "links/100", "<=", 1.5),
+    ("core_percent", "links/1000-idle", None, "<=", 0.5),
     ("rate", "backlog/1000000", "flat-out/plcbridge", ">=", 0.8),
     ("peak_mib", "backlog/1000000", "backlog/100000", "<=", 1.05),
 ]
@@ -58,6 +61,18 @@ def ticks() -> tuple[int, int]:
     """The processors' time so far: what the host of a virtual machine took for others, and all."""
     figures = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
     return figures[7], sum(figures)
+
+
+def keep_awake(core: int, stack: contextlib.ExitStack) -> None:
+    spinner = Process(["taskset", "-c", core, "chrt", "--idle", 0, sys.executable, "-c",
+                       f"import os\nwhile os.getppid() == {os.getpid()}: os.sched_yield()"])
+    stack.callback(spinner.close)
+    # With autogroups, a priority counts only within a session, and the spinner's session would get
+    # half of the core. Those who are not root may change one autogroup every 100 ms.
+    autogroup = Path(f"/proc/{spinner.pid}/autogroup")
+    if autogroup.exists():
+        time.sleep(0.2)
+        autogroup.write_text("19")
 
 
 def play(name: str) -> Figures:
@@ -86,7 +101,10 @@ def report(medians: dict[str, Figures]) -> bool:
     print()
     all_met = True
     for key, name, base, relation, bound in TARGETS:
-        if name not in medians or (base and base not in medians):
+        if name not in medians:
+            continue
+        if base and base not in medians:
+            print(f"not judged without {base}: {COLUMNS[key]} of {name}")
             continue
         value = medians[name][key] / (medians[base][key] if base else 1)
         met = {"<=": operator.le, ">=": operator.ge}[relation](value, bound)
@@ -110,6 +128,9 @@ def main() -> int:
     if not names or arguments.rounds < 1:
         parser.error("that leaves nothing to run")
 
+    # What it starts is in sessions of its own, and would otherwise outlive it.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
     descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (descriptors, descriptors))
     subjects.build_tools()
@@ -121,9 +142,7 @@ def main() -> int:
             private = Namespace(Path(stack.enter_context(tempfile.TemporaryDirectory())))
             stack.enter_context(private.entered())
         for core in os.sched_getaffinity(0) if arguments.keep_awake else ():
-            spinner = Process(["taskset", "-c", core, "chrt", "--idle", 0, "sh", "-c",
-                               f"while kill -0 {os.getpid()}; do :; done"])
-            stack.callback(spinner.close)
+            keep_awake(core, stack)
         medians = measure(names, arguments.rounds)
     return 0 if report(medians) else 1
 

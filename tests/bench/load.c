@@ -4,7 +4,8 @@
  *
  * Records are numbered, and dealt to the links in turn: RATE a second, or flat out for 0. Without
  * links it only counts; with broker port 0 it only sends. It connects, prints "ready", starts at
- * SIGUSR1, prints its result as JSON, and keeps its connections until it is ended.
+ * SIGUSR1, prints its result as JSON, and keeps its connections until it is ended. A paced load
+ * is played again at each further SIGUSR1.
  *
  * The subscriber speaks just enough MQTT 3.1.1 itself: a library's three reads for each message
  * would take a core from the programs that are being measured. */
@@ -270,9 +271,13 @@ int main(int argc, char **argv)
     (void)sigaddset(&start, SIGUSR1);
     (void)sigprocmask(SIG_BLOCK, &start, NULL);
     (void)fputs("ready\n", stderr);
-    (void)sigwaitinfo(&start, NULL);
-    load.start_ns = now_ns();
-    run(&load);
-    report(&load);
+    do {
+        (void)sigwaitinfo(&start, NULL);
+        load.paced = load.received = 0;
+        memset(load.seen, 0, load.records * sizeof *load.seen);
+        load.start_ns = now_ns();
+        run(&load);
+        report(&load);
+    } while (load.rate > 0);
     return pause();
 }

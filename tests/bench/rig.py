@@ -64,8 +64,9 @@ def rig(broker_up: bool = True) -> Iterator[Rig]:
 
 def finish(load: Process, expected: int) -> dict[str, float]:
     """Starts the load and waits for its result. A lost or repeated record ends the benchmark."""
+    earlier = load.stdout.count("received")
     load.signal(signal.SIGUSR1)
-    result: dict[str, float] = json.loads(load.wait_output("received", timeout_s=PATIENCE_S))
+    result: dict[str, float] = json.loads(load.wait_output("received", earlier + 1, PATIENCE_S))
     if result["received"] != expected or result["repeats"]:
         raise SystemExit(f"bench: {expected} records were sent, but the subscriber has {result}")
     return result
@@ -74,6 +75,8 @@ def finish(load: Process, expected: int) -> dict[str, float]:
 def measure(on: Rig, pid: int, ports: Sequence[int], records: int, rate: int) -> dict[str, float]:
     load = on.load(records, rate, ports)
     time.sleep(0.5)  # Accepting and announcing the links is not part of a record's cost.
+    if rate:
+        finish(load, records)  # A warm-up, as Node-RED compiles its code while it runs.
     before = usage(pid)
     result = finish(load, records)
     after = usage(pid)
