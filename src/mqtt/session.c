@@ -39,6 +39,7 @@ enum session_state {
 struct arrival {
     struct arrival *next;
     struct mqtt_incoming message;
+    int64_t dated_ms;
 };
 
 struct session {
@@ -182,6 +183,7 @@ static void on_message(struct mosquitto *client, void *context,
                                    &correlation_size, false);
 
     struct arrival *arrival = arena_alloc(arena, 1, sizeof *arrival);
+    arrival->dated_ms = clock_mono_ms();
     arrival->message = (struct mqtt_incoming){
         .topic = arena_text(arena, message->topic != NULL ? message->topic : ""),
         .payload =
@@ -201,8 +203,12 @@ static void hand_over_arrivals(struct session *session)
 {
     if (session->first_arrival == NULL)
         return;
-    for (struct arrival *arrival = session->first_arrival; arrival != NULL; arrival = arrival->next)
+    for (struct arrival *arrival = session->first_arrival; arrival != NULL;
+         arrival = arrival->next) {
+        /* Those before it may have taken long: each can wait for the journal or the disk. */
+        arrival->message.held_ms += clock_mono_ms() - arrival->dated_ms;
         session->traffic.message(session->traffic.context, &arrival->message);
+    }
     arena_free(&session->arrivals);
     session->first_arrival = NULL;
     session->arrivals_end = &session->first_arrival;

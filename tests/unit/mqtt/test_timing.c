@@ -15,6 +15,7 @@ enum {
     CONNECT = 1,
     PUBLISH = 3,
     PINGREQ = 12,
+    STALL_MS = 8000,
     /* Real time, for what is certain to come. */
     PATIENCE_MS = 10000,
 };
@@ -27,6 +28,7 @@ static struct {
     int broker;
     uint8_t packet[128]; /* the body of the last */
     struct fault fault;
+    int64_t held_ms; /* of the last message */
 } rig;
 
 /* Takes the place of the C library's, for libev and libmosquitto too.
@@ -57,6 +59,14 @@ static void on_clear(void *context, enum fault_kind kind)
 static void on_connected(void *context)
 {
     (void)context;
+}
+
+/* As when the journal keeps the log entry of a command waiting. */
+static void on_message(void *context, const struct mqtt_incoming *message)
+{
+    (void)context;
+    rig.held_ms = message->held_ms;
+    box.now_ms += STALL_MS;
 }
 
 static void turn(void)
@@ -142,7 +152,7 @@ static void start(int backlog)
     rig.loop = ev_loop_new(EVFLAG_NOENV);
     rig.resolver = resolver_create(rig.loop);
     rig.mqtt = mqtt_create(rig.loop, rig.resolver, box.outbox, &settings,
-                           (struct mqtt_events){.connected = on_connected},
+                           (struct mqtt_events){.connected = on_connected, .message = on_message},
                            (struct fault_sink){on_raise, on_clear, NULL});
     turn();
 }
@@ -318,6 +328,20 @@ START_TEST(a_hang_up_is_seen_at_once)
 }
 END_TEST
 
+/* The library reads as many packets at a time as it has messages in flight. */
+START_TEST(a_message_ages_while_the_one_before_it_is_handled)
+{
+    connect_gateway(20);
+    for (int i = 0; i < 2; i++) {
+        push(false);
+        ck_assert_int_eq(take(), PUBLISH);
+        pass(100);
+    }
+    give(unit_hex("30 05 0001 74 00 31  30 05 0001 74 00 32"));
+    ck_assert_int_eq(rig.held_ms, STALL_MS);
+}
+END_TEST
+
 void unit_add(TCase *tests)
 {
     tcase_add_checked_fixture(tests, box_prepare, stop);
@@ -331,4 +355,5 @@ void unit_add(TCase *tests)
     tcase_add_loop_test(tests, an_answer_that_a_plc_waits_for_is_read_at_once, 0, 2);
     tcase_add_loop_test(tests, an_answer_that_the_window_or_a_sync_waits_for_is_read_at_once, 0, 2);
     tcase_add_test(tests, a_hang_up_is_seen_at_once);
+    tcase_add_test(tests, a_message_ages_while_the_one_before_it_is_handled);
 }
