@@ -137,6 +137,14 @@ static void revoke_records(void *link)
     link_end(link, ENDING_REVOKED, &why);
 }
 
+/* The session gets this time too, for the record that follows. */
+static int64_t take_time(void *context)
+{
+    struct link *link = context;
+    link_wake(link);
+    return link->now.mono_ms;
+}
+
 void exchange_prepare(struct link *link)
 {
     link->host = (struct protocol_host){
@@ -165,6 +173,7 @@ void exchange_prepare(struct link *link)
         .ready = is_ready,
         .write = write_record,
         .abort = revoke_records,
+        .now_ms = take_time,
     };
     link->sender = sender_create(link->settings, port);
 }

@@ -103,6 +103,11 @@ bool sender_can_write(const struct sender *sender)
            sender->port.ready(sender->port.context);
 }
 
+int64_t sender_time_afresh_ms(const struct sender *sender, int64_t given_ms)
+{
+    return sender->port.now_ms != NULL ? sender->port.now_ms(sender->port.context) : given_ms;
+}
+
 static int64_t timeout_at_ms(const struct sender *sender, const struct sender_jobs *jobs)
 {
     return jobs->first != NULL ? jobs->first->since_ms + sender->settings->send.timeout_ms
@@ -240,8 +245,13 @@ static bool take_first(struct sender *sender, int64_t now_ms)
     struct buffer error = {0};
     bool taken = true;
 
-    if (!compose(sender, job, &values, &record, &error)) {
+    const bool is_valid = compose(sender, job, &values, &record, &error);
+    now_ms = sender_time_afresh_ms(sender, now_ms);
+    if (!is_valid) {
         finish(sender, pop_job(&sender->waiting), COMMAND_REJECTED, buffer_text(&error));
+    } else if (timeout_at_ms(sender, &sender->waiting) <= now_ms) {
+        finish(sender, pop_job(&sender->waiting), COMMAND_EXPIRED,
+               "the gateway did not get to it within send.timeout; nothing was sent");
     } else if (!changes_nothing(sender, image, record)) {
         sender_values_apply(&image->values, &job->content);
         repeat_note_written(sender, image, record, job->since_ms, now_ms);

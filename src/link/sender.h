@@ -22,6 +22,9 @@ struct sender_port {
     /* A written record is overdue: reset the connection, so that it cannot arrive late.
      * sender_disconnected() follows. */
     void (*abort)(void *context);
+    /* Asked just before each write, since a result or a fault may have waited for the journal.
+     * NULL if no time passes during a call. */
+    int64_t (*now_ms)(void *context);
 };
 
 /* The bounds of the queue. One command is always let in, whatever its size. */

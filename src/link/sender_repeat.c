@@ -155,7 +155,10 @@ void repeat_write_due(struct sender *sender, int64_t now_ms)
         if (image->state == IMAGE_DUE) {
             if (!sender_can_write(sender))
                 return;
-            if (check_image(sender, image)) {
+            now_ms = sender_time_afresh_ms(sender, now_ms);
+            if (expiry_ms(sender, image) <= now_ms) {
+                expire_image(sender, image);
+            } else if (check_image(sender, image)) {
                 image->state = IMAGE_CURRENT;
                 start_cycle(sender, now_ms);
                 sender_write_repeat(sender, kind, now_ms);

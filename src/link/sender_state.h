@@ -58,6 +58,7 @@ struct sender {
 };
 
 bool sender_can_write(const struct sender *sender);
+int64_t sender_time_afresh_ms(const struct sender *sender, int64_t given_ms);
 void sender_write_repeat(struct sender *sender, size_t kind, int64_t now_ms);
 
 /* A command of `commanded_ms` has just been written as `record`. */
