@@ -24,16 +24,19 @@ static struct tcp_link *tcp_of(struct link *link)
     return (struct tcp_link *)link;
 }
 
-static void on_received(void *context, struct bytes bytes)
+static void on_wake(void *link)
 {
-    link_wake(context);
-    exchange_receive(context, bytes);
+    link_wake(link);
 }
 
-static void on_wake(void *context)
+static void on_settle(void *link)
 {
-    link_wake(context);
-    link_settle(context);
+    link_settle(link);
+}
+
+static void on_received(void *link, struct bytes bytes)
+{
+    exchange_receive(link, bytes);
 }
 
 static void adopt(struct link *link, int fd, const struct address *peer, bool dialled)
@@ -45,7 +48,7 @@ static void adopt(struct link *link, int fd, const struct address *peer, bool di
         .max_waiting = 2 * settings->protocol.max_record + WAITING_MARGIN,
     };
     tcp->stream = stream_open(link->hub->loop, fd, options,
-                              (struct stream_events){on_received, on_wake, link});
+                              (struct stream_events){on_wake, on_settle, on_received, link});
     tcp->sent_user_data = false;
     link->peer = *peer;
     link->handshake_due_ms = dialled

@@ -90,8 +90,9 @@ static void on_readable(struct ev_loop *loop, ev_io *io, int events)
     (void)loop;
     (void)events;
     struct stream *stream = io->data;
-    read_once(stream);
     stream->events.wake(stream->events.context);
+    read_once(stream);
+    stream->events.settle(stream->events.context);
 }
 
 static size_t write_once(struct stream *stream, struct bytes bytes)
@@ -113,13 +114,14 @@ static void on_writable(struct ev_loop *loop, ev_io *io, int events)
 {
     (void)events;
     struct stream *stream = io->data;
+    stream->events.wake(stream->events.context);
     stream->waiting_taken += write_once(stream, still_waiting(stream));
     if (still_waiting(stream).size == 0) {
         buffer_free(&stream->waiting);
         stream->waiting_taken = 0;
         ev_io_stop(loop, io);
     }
-    stream->events.wake(stream->events.context);
+    stream->events.settle(stream->events.context);
 }
 
 void stream_write(struct stream *stream, struct bytes bytes)
@@ -156,6 +158,7 @@ static void watch_for_dead_peer(struct stream *stream)
 static void on_poll(void *context)
 {
     struct stream *stream = context;
+    stream->events.wake(stream->events.context);
     if (stream->unanswered_since_ms != CLOCK_NEVER)
         watch_for_dead_peer(stream);
     if (stream->mark_count > 0) {
@@ -166,7 +169,7 @@ static void on_poll(void *context)
         stream_catch_up(stream);
         poll_within(stream, IDLE_POLL_MS);
     }
-    stream->events.wake(stream->events.context);
+    stream->events.settle(stream->events.context);
 }
 
 struct stream *stream_open(struct ev_loop *loop, int fd, struct stream_options options,

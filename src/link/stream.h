@@ -1,5 +1,5 @@
 /* One TCP connection: reads, writes without waiting, and follows what the peer's stack has
- * acknowledged. Its owner asks it for its state whenever it calls `wake`. */
+ * acknowledged. Its owner asks it for its state whenever it calls `settle`. */
 #ifndef PLCBRIDGE_LINK_STREAM_H
 #define PLCBRIDGE_LINK_STREAM_H
 
@@ -8,10 +8,11 @@
 #include <ev.h>
 
 struct stream_events {
-    /* Must not close the stream. `wake` follows, unless the owner's own call was the cause. */
-    void (*received)(void *context, struct bytes bytes);
-    /* Something has happened. It may close the stream. */
+    /* These two enclose whatever the loop has the stream do. Only `settle` may close it. */
     void (*wake)(void *context);
+    void (*settle)(void *context);
+    /* Between those two, or within a call by the owner. */
+    void (*received)(void *context, struct bytes bytes);
     void *context;
 };
 
