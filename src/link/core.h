@@ -40,6 +40,8 @@ struct medium {
     void (*disconnect)(struct link *link);
     /* Hands over what has arrived, and lets go of everything. */
     void (*halt)(struct link *link);
+    /* Hands over what has arrived. */
+    void (*drain)(struct link *link);
     /* Notes what became of the connection and of written records. */
     void (*poll)(struct link *link);
     /* Whether a record may be written now. */

@@ -94,6 +94,12 @@ static struct fault explain_loss(const struct tcp_link *tcp)
     return why;
 }
 
+static void drain(struct link *link)
+{
+    if (tcp_of(link)->stream != NULL)
+        stream_drain(tcp_of(link)->stream);
+}
+
 static void poll_stream(struct link *link)
 {
     struct tcp_link *tcp = tcp_of(link);
@@ -269,6 +275,7 @@ const struct medium medium_tcp = {
     .begin = begin,
     .disconnect = disconnect,
     .halt = halt,
+    .drain = drain,
     .poll = poll_stream,
     .has_room = has_room,
     .write = write_bytes,

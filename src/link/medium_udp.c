@@ -134,9 +134,14 @@ static void disconnect(struct link *link)
         link_set_state(link, LINK_LISTENING, NULL);
 }
 
-static void halt(struct link *link)
+static void drain(struct link *link)
 {
     port_drain(&link->tenant);
+}
+
+static void halt(struct link *link)
+{
+    drain(link);
     port_leave(&link->tenant);
     resolver_cancel(udp_of(link)->lookup);
     udp_of(link)->lookup = NULL;
@@ -178,6 +183,7 @@ const struct medium medium_udp = {
     .begin = begin,
     .disconnect = disconnect,
     .halt = halt,
+    .drain = drain,
     .poll = poll_nothing,
     .has_room = has_room,
     .write = write_datagram,

@@ -228,11 +228,22 @@ void link_excuse_silence(struct link *link)
         link->protocol->excuse(link->session, link->now);
 }
 
+/* The process may have stood still since the loop last looked for input, and the turn after a
+ * SIGCONT does not look at all. */
+static void listen_before_judging(struct link *link)
+{
+    const int64_t due_ms = clock_earlier(
+        session_deadline_ms(link), clock_earlier(link->handshake_due_ms, link->receive_due_ms));
+    if (due_ms <= link->now.mono_ms && !link_is_deaf(link))
+        link->medium->drain(link);
+}
+
 void link_on_deadline(void *context)
 {
     struct link *link = context;
     link_wake(link);
     link_excuse_silence(link);
+    listen_before_judging(link);
     diagnostics_tick(link->diagnostics, link->now);
     if (state_log_due_ms(link) <= link->now.mono_ms)
         catch_up_state_log(link);
