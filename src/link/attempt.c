@@ -29,10 +29,8 @@ static void hang_up(struct attempt *attempt)
     (void)close(attempt->io.fd);
 }
 
-void attempt_cancel(struct attempt *attempt)
+static void release(struct attempt *attempt)
 {
-    if (attempt == NULL)
-        return;
     resolver_cancel(attempt->lookup);
     hang_up(attempt);
     deadline_stop(&attempt->deadline);
@@ -43,7 +41,7 @@ static void finish(struct attempt *attempt, int fd, struct address peer, const s
 {
     attempt_done_fn *const done = attempt->done;
     void *const context = attempt->context;
-    attempt_cancel(attempt);
+    release(attempt);
     done(context, fd, &peer, why);
 }
 
@@ -104,18 +102,32 @@ static void try_next(struct attempt *attempt)
     fail(attempt);
 }
 
+/* Finishes the attempt if its dial has succeeded, and otherwise notes why not. The loop may be yet
+ * to report a connection, on which the kernel has already accepted a record. */
+static bool take_connection(struct attempt *attempt)
+{
+    const int fd = attempt->io.fd;
+    const struct address peer = attempt->found.addresses[attempt->tried - 1];
+    attempt->error = socket_is_writable(fd) ? socket_dial_result(fd, &peer) : ETIMEDOUT;
+    if (attempt->error != 0)
+        return false;
+    ev_io_stop(attempt->loop, &attempt->io);
+    finish(attempt, fd, peer, NULL);
+    return true;
+}
+
+void attempt_cut_short(struct attempt *attempt)
+{
+    if (attempt != NULL && !(ev_is_active(&attempt->io) && take_connection(attempt)))
+        release(attempt);
+}
+
 static void on_writable(struct ev_loop *loop, ev_io *io, int events)
 {
+    (void)loop;
     (void)events;
-    struct attempt *attempt = io->data;
-    const struct address peer = attempt->found.addresses[attempt->tried - 1];
-    attempt->error = socket_dial_result(io->fd, &peer);
-    if (attempt->error != 0) {
-        try_next(attempt);
-        return;
-    }
-    ev_io_stop(loop, io);
-    finish(attempt, io->fd, peer, NULL);
+    if (!take_connection(io->data))
+        try_next(io->data);
 }
 
 struct fault attempt_lookup_fault(const struct link_settings *settings, const char *reason)
@@ -147,12 +159,10 @@ static void on_found(void *context, const struct lookup_result *result)
 static void on_timeout(void *context)
 {
     struct attempt *attempt = context;
-    if (attempt->lookup != NULL) {
+    if (attempt->lookup != NULL)
         fail_lookup(attempt, "no answer within watchdog.connect");
-        return;
-    }
-    attempt->error = ETIMEDOUT;
-    try_next(attempt);
+    else if (!take_connection(attempt))
+        try_next(attempt);
 }
 
 struct attempt *attempt_start(struct ev_loop *loop, struct resolver *resolver,

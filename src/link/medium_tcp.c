@@ -242,7 +242,7 @@ static void halt(struct link *link)
     struct tcp_link *tcp = tcp_of(link);
     port_drain(&link->tenant);
     port_leave(&link->tenant);
-    attempt_cancel(tcp->attempt);
+    attempt_cut_short(tcp->attempt);
     tcp->attempt = NULL;
     if (tcp->stream != NULL) {
         link_end(link, ENDING_ON_PURPOSE, NULL);

@@ -135,10 +135,19 @@ int64_t socket_silence_ms(int fd)
                                                               : info.tcpi_last_data_recv;
 }
 
+static bool is_ready(int fd, short events)
+{
+    return poll(&(struct pollfd){.fd = fd, .events = events}, 1, 0) > 0;
+}
+
+bool socket_is_writable(int fd)
+{
+    return is_ready(fd, POLLOUT);
+}
+
 bool socket_has_caller(int fd)
 {
-    struct pollfd watch = {.fd = fd, .events = POLLIN};
-    return poll(&watch, 1, 0) > 0;
+    return is_ready(fd, POLLIN);
 }
 
 bool socket_has_ended(int fd, bool despite_unread)

@@ -13,6 +13,8 @@ int socket_listen(const struct address *local, int type);
 /* Starts to connect. `local` may be unset. */
 int socket_dial(const struct address *remote, const struct address *local);
 
+bool socket_is_writable(int fd);
+
 /* The errno of a dial that has become writable; 0 if it succeeded. */
 int socket_dial_result(int fd, const struct address *remote);
 
