@@ -132,6 +132,16 @@ static bool needs_reset(const struct tcp_link *tcp)
     return tcp->sent_user_data && !link->protocol->dislikes_reset;
 }
 
+/* The kernel went on acknowledging during the first drain, which may have been long. Before a reset
+ * it cannot be stopped, so what comes even later is counted. */
+static void take_last_bytes(struct tcp_link *tcp)
+{
+    stream_drain(tcp->stream);
+    const size_t left = stream_unread_bytes(tcp->stream);
+    tcp->link.statistics.discards += left > 0 ? 1 : 0;
+    tcp->link.statistics.discarded_bytes += left;
+}
+
 static void close_stream(struct link *link)
 {
     struct tcp_link *tcp = tcp_of(link);
@@ -143,9 +153,12 @@ static void close_stream(struct link *link)
     if (link->ending != ENDING_REVOKED)
         link->delivered += stream_take_delivered(tcp->stream);
     exchange_brief_sender(link);
+    stream_shut(tcp->stream, needs_reset(tcp));
+    if (!link->protocol->acknowledges)
+        take_last_bytes(tcp);
     exchange_close(link);
 
-    const int error = stream_close(tcp->stream, needs_reset(tcp));
+    const int error = stream_close(tcp->stream);
     tcp->stream = NULL;
     if (error != 0)
         fault_report(&link->host.faults, FAULT_CLOSE, error,

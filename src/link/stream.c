@@ -69,9 +69,14 @@ static size_t read_once(struct stream *stream)
     return 0;
 }
 
+size_t stream_unread_bytes(const struct stream *stream)
+{
+    return socket_unread_bytes(stream->fd);
+}
+
 void stream_drain(struct stream *stream)
 {
-    const size_t unread = socket_unread_bytes(stream->fd);
+    const size_t unread = stream_unread_bytes(stream);
     for (size_t taken = 0, size = 1; taken < unread && size > 0; taken += size)
         size = read_once(stream);
 }
@@ -191,15 +196,19 @@ struct stream *stream_open(struct ev_loop *loop, int fd, struct stream_options o
     return stream;
 }
 
-int stream_close(struct stream *stream, bool reset)
+void stream_shut(struct stream *stream, bool reset)
+{
+    socket_reset_on_close(stream->fd, reset);
+    /* Bytes that arrive later are answered with a reset; the FIN is out by then. */
+    if (!reset)
+        (void)shutdown(stream->fd, SHUT_RDWR);
+}
+
+int stream_close(struct stream *stream)
 {
     ev_io_stop(stream->loop, &stream->reader);
     ev_io_stop(stream->loop, &stream->writer);
     deadline_stop(&stream->poll);
-    socket_reset_on_close(stream->fd, reset);
-    /* Bytes that arrive at the last moment turn close() into a reset; the FIN is out by then. */
-    if (!reset)
-        (void)shutdown(stream->fd, SHUT_WR);
     const int error = close(stream->fd) == 0 ? 0 : errno;
     buffer_free(&stream->waiting);
     free(stream);

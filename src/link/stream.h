@@ -34,8 +34,13 @@ struct stream;
 struct stream *stream_open(struct ev_loop *loop, int fd, struct stream_options options,
                            struct stream_events events);
 
-/* With `reset`, what is unsent is dropped. Returns the errno of close(), or 0. */
-int stream_close(struct stream *stream, bool reset);
+/* Says how it is going to end; nothing can be written afterwards. With `reset`, stream_close()
+ * drops what is unsent. Without, the kernel accepts nothing from now on, so one more drain gets
+ * all. */
+void stream_shut(struct stream *stream, bool reset);
+
+/* Returns the errno of close(), or 0. */
+int stream_close(struct stream *stream);
 
 enum stream_health stream_health(const struct stream *stream);
 
@@ -47,6 +52,8 @@ void stream_set_reading(struct stream *stream, bool reading);
 
 /* Passes on all that the kernel has received so far. */
 void stream_drain(struct stream *stream);
+
+size_t stream_unread_bytes(const struct stream *stream);
 
 /* If the peer has closed or reset the connection, reads up to that end. */
 void stream_catch_up(struct stream *stream);
