@@ -248,7 +248,8 @@ bool stream_has_room(const struct stream *stream)
 {
     return stream->health == STREAM_OPEN && stream->waiting.size == 0 &&
            stream->mark_count < MAX_MARKS &&
-           (stream->mark_count == 0 || socket_unsent_bytes(stream->fd) == 0);
+           (stream->mark_count == 0 || socket_unsent_bytes(stream->fd) == 0) &&
+           !socket_has_ended(stream->fd, true);
 }
 
 bool stream_is_stalled(const struct stream *stream)

@@ -64,7 +64,7 @@ void stream_write(struct stream *stream, struct bytes bytes);
  * delivering after us. */
 void stream_guard(struct stream *stream);
 
-/* Whether a record that is written now would leave at once. */
+/* Whether a record that is written now would leave at once, for a peer that is still there. */
 bool stream_has_room(const struct stream *stream);
 
 /* Whether written bytes wait for a peer that has fallen silent. */
