@@ -18,7 +18,12 @@ bool socket_is_writable(int fd);
 /* The errno of a dial that has become writable; 0 if it succeeded. */
 int socket_dial_result(int fd, const struct address *remote);
 
-/* Turns Nagle off, and has the kernel end the connection within `dead_peer_ms` of silence. */
+/* The kernel probes in whole seconds, and keeps no shorter `dead_peer_ms` by itself. */
+enum {
+    SOCKET_SHORTEST_DEAD_PEER_MS = 3000
+};
+
+/* Turns Nagle off, and has the kernel end an idle connection within `dead_peer_ms` of silence. */
 void socket_tune(int fd, int64_t dead_peer_ms);
 
 /* Whether closing, or the death of the process, resets the connection and drops what is unsent. */

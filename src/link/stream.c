@@ -17,6 +17,8 @@ enum {
     FIRST_POLL_MS = 1,
     SLOWEST_POLL_MS = 250,
     IDLE_POLL_MS = 1000,
+    /* For a silent peer to answer. As much again is left for a late turn of the loop. */
+    LAST_CHANCE_MS = 250,
 };
 
 struct stream {
@@ -38,7 +40,8 @@ struct stream {
 
     struct deadline poll;
     int64_t poll_interval_ms;
-    int64_t unanswered_since_ms; /* CLOCK_NEVER while the peer has acknowledged everything */
+    struct deadline silence; /* set while the kernel alone would be too late for `dead_peer` */
+    bool is_suspect;
 };
 
 static void fail(struct stream *stream, enum stream_health health, int error)
@@ -129,6 +132,30 @@ static void on_writable(struct ev_loop *loop, ev_io *io, int events)
     stream->events.settle(stream->events.context);
 }
 
+static bool is_kernel_too_slow(const struct stream *stream)
+{
+    return stream->options.dead_peer_ms > 0 &&
+           stream->options.dead_peer_ms < SOCKET_SHORTEST_DEAD_PEER_MS;
+}
+
+static int64_t tolerated_silence_ms(const struct stream *stream)
+{
+    return stream->options.dead_peer_ms - 2 * LAST_CHANCE_MS;
+}
+
+/* Returns false if the peer is dead. That takes two looks, since a host that stood still has not
+ * probed it in the meantime. */
+static bool watch_silence(struct stream *stream)
+{
+    const int64_t left_ms = tolerated_silence_ms(stream) - socket_silence_ms(stream->fd);
+    if (left_ms <= 0 && stream->is_suspect)
+        return false;
+    stream->is_suspect = left_ms <= 0;
+    deadline_set(&stream->silence,
+                 clock_mono_ms() + (stream->is_suspect ? LAST_CHANCE_MS : left_ms));
+    return true;
+}
+
 void stream_write(struct stream *stream, struct bytes bytes)
 {
     stream->written += bytes.size;
@@ -140,32 +167,30 @@ void stream_write(struct stream *stream, struct bytes bytes)
         if (stream->waiting.size > stream->options.max_waiting)
             fail(stream, STREAM_WRITE_FAILED, ENOBUFS);
     }
-    if (stream->unanswered_since_ms == CLOCK_NEVER && stream->options.dead_peer_ms > 0) {
-        stream->unanswered_since_ms = clock_mono_ms();
-        poll_within(stream, SLOWEST_POLL_MS);
-    }
+    /* A write starts the kernel's timeout afresh. A cable pulled a while before it would therefore
+     * go unnoticed for up to twice `dead_peer`, if the whole silence were not counted here. */
+    if (stream->silence.due_ms == CLOCK_NEVER && stream->options.dead_peer_ms > 0)
+        (void)watch_silence(stream);
 }
 
-/* A write starts the kernel's timeout afresh. A cable pulled a while before it would therefore go
- * unnoticed for up to twice `dead_peer`, if the whole silence were not counted here. */
-static void watch_for_dead_peer(struct stream *stream)
+static void on_silence_due(void *context)
 {
-    if (socket_unacknowledged_bytes(stream->fd) == 0) {
-        stream->unanswered_since_ms = CLOCK_NEVER;
+    struct stream *stream = context;
+    if (!is_kernel_too_slow(stream) && socket_unacknowledged_bytes(stream->fd) == 0) {
+        stream->is_suspect = false;
         return;
     }
-    if (clock_mono_ms() - stream->unanswered_since_ms >= SLOWEST_POLL_MS &&
-        socket_silence_ms(stream->fd) >= stream->options.dead_peer_ms - 2 * SLOWEST_POLL_MS)
-        fail(stream, STREAM_WRITE_FAILED, ETIMEDOUT);
-    poll_within(stream, SLOWEST_POLL_MS);
+    if (watch_silence(stream))
+        return;
+    stream->events.wake(stream->events.context);
+    fail(stream, STREAM_WRITE_FAILED, ETIMEDOUT);
+    stream->events.settle(stream->events.context);
 }
 
 static void on_poll(void *context)
 {
     struct stream *stream = context;
     stream->events.wake(stream->events.context);
-    if (stream->unanswered_since_ms != CLOCK_NEVER)
-        watch_for_dead_peer(stream);
     if (stream->mark_count > 0) {
         stream->poll_interval_ms = clock_earlier(stream->poll_interval_ms * 2, SLOWEST_POLL_MS);
         poll_within(stream, stream->poll_interval_ms);
@@ -185,13 +210,15 @@ struct stream *stream_open(struct ev_loop *loop, int fd, struct stream_options o
     stream->options = options;
     stream->events = events;
     stream->fd = fd;
-    stream->unanswered_since_ms = CLOCK_NEVER;
     socket_tune(fd, options.dead_peer_ms);
     ev_io_init(&stream->reader, on_readable, fd, EV_READ);
     ev_io_init(&stream->writer, on_writable, fd, EV_WRITE);
     stream->reader.data = stream;
     stream->writer.data = stream;
     deadline_init(&stream->poll, loop, on_poll, stream);
+    deadline_init(&stream->silence, loop, on_silence_due, stream);
+    if (is_kernel_too_slow(stream))
+        deadline_set(&stream->silence, clock_mono_ms() + tolerated_silence_ms(stream));
     ev_io_start(loop, &stream->reader);
     return stream;
 }
@@ -209,6 +236,7 @@ int stream_close(struct stream *stream)
     ev_io_stop(stream->loop, &stream->reader);
     ev_io_stop(stream->loop, &stream->writer);
     deadline_stop(&stream->poll);
+    deadline_stop(&stream->silence);
     const int error = close(stream->fd) == 0 ? 0 : errno;
     buffer_free(&stream->waiting);
     free(stream);
