@@ -97,23 +97,21 @@ log_entry(struct log_source source, enum log_level level, const char *format, va
     if (source.limit != NULL && !log_limit_admit(source.limit, clock_mono_ms()))
         return;
 
-    struct buffer raw = {0};
+    struct buffer message = {0};
     if (source.link != NULL)
-        buffer_printf(&raw, "%s: ", source.link);
-    buffer_vprintf(&raw, format, arguments);
+        buffer_printf(&message, "%s: ", source.link);
+    buffer_vprintf(&message, format, arguments);
     if (source.limit != NULL && source.limit->left_out > 0) {
-        buffer_printf(&raw, " (%" PRIu64 " earlier entries like this were left out)",
+        buffer_printf(&message, " (%" PRIu64 " earlier entries like this were left out)",
                       source.limit->left_out);
         source.limit->left_out = 0;
     }
-    struct buffer message = {0};
-    text_append_printable(&message, buffer_bytes(&raw));
+    text_make_printable(&message);
     if (log_to_journal)
         send_to_journal(source, level, buffer_text(&message));
     else
         send_to_stderr(level, buffer_text(&message));
     buffer_free(&message);
-    buffer_free(&raw);
 }
 
 void log_write(enum log_level level, const char *format, ...)

@@ -44,19 +44,16 @@ __attribute__((format(printf, 4, 0))) static void add(struct problems *problems,
         problems->left_out++;
         return;
     }
-    struct buffer raw = {0};
-    buffer_append_text(&raw, position.file != NULL ? position.file : "plcbridge");
-    if (position.line > 0)
-        buffer_printf(&raw, ":%" PRIu32 ":%" PRIu32, position.line,
-                      position.column > 0 ? position.column : 1);
-    buffer_append_text(&raw, is_warning ? ": warning: " : ": ");
-    buffer_vprintf(&raw, format, arguments);
-
     struct buffer text = {0};
-    text_append_printable(&text, buffer_bytes(&raw));
+    buffer_append_text(&text, position.file != NULL ? position.file : "plcbridge");
+    if (position.line > 0)
+        buffer_printf(&text, ":%" PRIu32 ":%" PRIu32, position.line,
+                      position.column > 0 ? position.column : 1);
+    buffer_append_text(&text, is_warning ? ": warning: " : ": ");
+    buffer_vprintf(&text, format, arguments);
+    text_make_printable(&text);
     keep(problems, (struct problem){position, is_warning, buffer_text(&text)});
     buffer_free(&text);
-    buffer_free(&raw);
 }
 
 void problems_error(struct problems *problems, struct position position, const char *format, ...)

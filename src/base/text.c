@@ -39,18 +39,6 @@ void text_append_utf8(struct buffer *out, uint32_t code_point)
         buffer_append_byte(out, (uint8_t)(0x80 | (code_point >> (6 * following) & 0x3F)));
 }
 
-bool text_is_utf8(struct bytes bytes)
-{
-    while (bytes.size > 0) {
-        uint32_t code_point = 0;
-        const size_t size = text_decode_utf8(bytes, &code_point);
-        if (size == 0)
-            return false;
-        bytes = bytes_after(bytes, size);
-    }
-    return true;
-}
-
 static bool is_printable(uint32_t code_point)
 {
     const bool control = code_point < 0x20 || (code_point >= 0x7F && code_point < 0xA0);
@@ -72,6 +60,14 @@ void text_append_printable(struct buffer *out, struct bytes text)
         }
         text = bytes_after(text, size);
     }
+}
+
+void text_make_printable(struct buffer *text)
+{
+    struct buffer printable = {0};
+    text_append_printable(&printable, buffer_bytes(text));
+    buffer_free(text);
+    *text = printable;
 }
 
 /* Longer words are compared by their beginning, which keeps a search quick. */

@@ -13,11 +13,8 @@ struct listing {
 
 static void print(struct listing *listing)
 {
-    struct buffer printable = {0};
-    text_append_printable(&printable, buffer_bytes(&listing->line));
-    cli_print_line(&printable);
-    buffer_free(&printable);
-    buffer_clear(&listing->line);
+    text_make_printable(&listing->line);
+    cli_print_line(&listing->line);
 }
 
 static void print_heading(struct listing *listing, const char *heading)

@@ -13,17 +13,15 @@ struct config *cli_load_config(const struct invocation *invocation, enum config_
 
 enum exit_status cli_fail(enum exit_status status, const char *format, ...)
 {
-    struct buffer raw = {0};
+    struct buffer message = {0};
     va_list arguments;
     va_start(arguments, format);
-    buffer_vprintf(&raw, format, arguments);
+    buffer_vprintf(&message, format, arguments);
     va_end(arguments);
 
-    struct buffer message = {0};
-    text_append_printable(&message, buffer_bytes(&raw));
+    text_make_printable(&message);
     (void)fprintf(stderr, "plcbridge: %s\n", buffer_text(&message));
     buffer_free(&message);
-    buffer_free(&raw);
     return status;
 }
 

@@ -19,6 +19,16 @@ static void require(bool holds)
         abort();
 }
 
+static void require_utf8(struct bytes text)
+{
+    while (text.size > 0) {
+        uint32_t code_point = 0;
+        const size_t size = text_decode_utf8(text, &code_point);
+        require(size > 0);
+        text = bytes_after(text, size);
+    }
+}
+
 static void compile(const struct type *root, struct problems *problems)
 {
     const struct layout_options options = {0};
@@ -28,7 +38,7 @@ static void compile(const struct type *root, struct problems *problems)
     struct buffer schema = {0};
     if (layout_size(layout) <= LARGEST_DESCRIBED)
         schema_append(layout, &schema);
-    require(text_is_utf8(buffer_bytes(&schema)));
+    require_utf8(buffer_bytes(&schema));
     buffer_free(&schema);
     layout_release(layout);
 }
@@ -74,7 +84,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct buffer text = {0};
     struct problems problems = {0};
     if (text_file_decode("fuzz.db", (struct bytes){data, size}, NULL, &text, &problems)) {
-        require(text_is_utf8(buffer_bytes(&text)));
+        require_utf8(buffer_bytes(&text));
         import(buffer_bytes(&text), NULL);
         import(buffer_bytes(&text), "D");
         parse_type(buffer_text(&text));

@@ -56,8 +56,9 @@ END_TEST
 START_TEST(malformed_utf8_is_recognised)
 {
     const char *const broken[] = {"80", "c080", "c3", "e08080", "f4908080", "f8888080", "c341"};
+    uint32_t character = 0;
     for (size_t i = 0; i < COUNT_OF(broken); i++)
-        ck_assert_msg(!text_is_utf8(unit_hex(broken[i])), "%s", broken[i]);
+        ck_assert_msg(text_decode_utf8(unit_hex(broken[i]), &character) == 0, "%s", broken[i]);
 }
 END_TEST
 
