@@ -39,6 +39,9 @@ static const char *remedy(int error_number)
         return "Free some space on that file system";
     case EROFS:
         return "Mount it for writing (the kernel's log tells if the medium has failed)";
+    case EMFILE:
+    case ENFILE:
+        return "The gateway has run out of descriptors: raise LimitNOFILE";
     default:
         return "Check that the folder exists, that the daemon's user may write to it and its "
                "files, and that no other program has them open";
@@ -132,10 +135,23 @@ static void aim_salvage(struct outbox *outbox)
     }
 }
 
+/* A backlog is rescued only if its successor can be opened at once. */
+static bool has_descriptors(struct outbox *outbox, int64_t now_ms)
+{
+    const int error_number = folder_check_descriptors();
+    if (error_number != 0)
+        report_unwritable(outbox, error_number, NULL, now_ms);
+    return error_number == 0;
+}
+
 /* Gives up the file and, if it can, moves it out of the way. Returns whether it did. */
 static bool set_aside(struct outbox *outbox, struct store_error error, int64_t now_ms)
 {
     struct disk *disk = &outbox->disk;
+    if (!has_descriptors(outbox, now_ms)) {
+        give_up_file(outbox, NULL);
+        return false;
+    }
     struct buffer path = {0};
     const int error_number =
         now_ms < disk->set_aside_ms ? EAGAIN : folder_set_aside(&disk->folder, &path);
@@ -251,7 +267,7 @@ bool disk_provide(struct outbox *outbox, int64_t now_ms)
         report_unwritable(outbox, error_number, NULL, now_ms);
         return false;
     }
-    if (disk->displaced && !leave_displaced(outbox, now_ms))
+    if (!has_descriptors(outbox, now_ms) || (disk->displaced && !leave_displaced(outbox, now_ms)))
         return false;
     if (disk->unreadable)
         error = (struct store_error){STORE_DAMAGED, 0, "it could not be read"};

@@ -11,6 +11,11 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
+enum {
+    /* Two files with their logs. For a moment SQLite adds a journal, and the folder to sync it. */
+    MOST_DESCRIPTORS = 6
+};
+
 static char *join(const char *path, const char *name)
 {
     struct buffer joined = {0};
@@ -85,6 +90,18 @@ int folder_check_space(const struct folder *folder, uint64_t bytes)
     if (fstatvfs(folder->fd, &status) != 0 || status.f_blocks == 0)
         return 0;
     return (uint64_t)status.f_bavail * status.f_frsize >= bytes ? 0 : ENOSPC;
+}
+
+int folder_check_descriptors(void)
+{
+    int taken[MOST_DESCRIPTORS];
+    size_t count = 0;
+    while (count < COUNT_OF(taken) && (taken[count] = open("/", O_PATH | O_CLOEXEC)) >= 0)
+        count++;
+    const int error_number = count < COUNT_OF(taken) ? errno : 0;
+    while (count > 0)
+        close(taken[--count]);
+    return error_number == EMFILE || error_number == ENFILE ? error_number : 0;
 }
 
 int folder_set_aside(const struct folder *folder, struct buffer *path)

@@ -32,6 +32,9 @@ int folder_lock(struct folder *folder);
 int folder_check_writable(const struct folder *folder);
 int folder_check_space(const struct folder *folder, uint64_t bytes);
 
+/* Whether the process has the descriptors to open a new file beside an old one. */
+int folder_check_descriptors(void);
+
 /* Renames the file and its log, and appends the file's new path to `path`. */
 int folder_set_aside(const struct folder *folder, struct buffer *path);
 

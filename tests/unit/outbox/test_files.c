@@ -3,6 +3,7 @@
 
 #include <fcntl.h>
 #include <stdio.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -310,6 +311,46 @@ START_TEST(nothing_is_called_safe_while_a_deleted_folder_cannot_be_made_again)
 }
 END_TEST
 
+/* Leaves exactly that many to be opened. Returns the limit that held before. */
+static struct rlimit leave_descriptors(int count)
+{
+    struct rlimit before;
+    ck_assert_int_eq(getrlimit(RLIMIT_NOFILE, &before), 0);
+    int limit = 0;
+    for (; count > 0 || fcntl(limit, F_GETFD) >= 0; limit++)
+        if (fcntl(limit, F_GETFD) < 0)
+            count--;
+    ck_assert_int_eq(setrlimit(RLIMIT_NOFILE, &(struct rlimit){(rlim_t)limit, before.rlim_max}), 0);
+    return before;
+}
+
+START_TEST(a_backlog_outlasts_its_file_however_few_descriptors_are_left)
+{
+    const bool damaged = _i % 2 == 1;
+    leave_backlog(30);
+    if (damaged)
+        box_sql("UPDATE waiting SET retain = 1 WHERE id = 1");
+    box_open();
+    if (!damaged)
+        delete_files(true, true, false);
+
+    const struct rlimit plenty = leave_descriptors(_i / 2);
+    struct outbox_receipt receipt;
+    if (damaged)
+        ck_assert_uint_eq(box_next(&receipt), 0);
+    box_push(8, true);
+    box_pass(3000);
+    ck_assert_int_eq(setrlimit(RLIMIT_NOFILE, &plenty), 0);
+    if (!outbox_is_safe(box.outbox))
+        unit_assert_contains(box.last[FAULT_OUTBOX_UNWRITABLE].message, "LimitNOFILE");
+
+    box_pass(1000);
+    ck_assert(outbox_is_safe(box.outbox) && !box.active[FAULT_OUTBOX_UNWRITABLE]);
+    box_crash();
+    box_expect(damaged ? 2 : 1, 31);
+}
+END_TEST
+
 START_TEST(a_refused_row_on_its_way_between_the_tables_outlasts_its_file)
 {
     leave_backlog(1);
@@ -376,6 +417,7 @@ void unit_add(TCase *tests)
     tcase_add_test(tests, damage_to_the_first_of_very_high_ids_does_not_hide_the_rest);
     tcase_add_loop_test(tests, files_that_are_deleted_while_in_use_lose_nothing, 0, 5);
     tcase_add_test(tests, nothing_is_called_safe_while_a_deleted_folder_cannot_be_made_again);
+    tcase_add_loop_test(tests, a_backlog_outlasts_its_file_however_few_descriptors_are_left, 0, 16);
     tcase_add_test(tests, a_refused_row_on_its_way_between_the_tables_outlasts_its_file);
     tcase_add_test(tests, damage_in_mid_replay_loses_only_what_it_hit);
     tcase_add_loop_test(tests, no_damaged_page_stops_the_outbox, 0, 11);
