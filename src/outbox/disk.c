@@ -285,6 +285,7 @@ bool disk_provide(struct outbox *outbox, int64_t now_ms)
     }
     store_limit_log(disk->store, room_step_bytes(outbox));
     folder_note_own_files(&disk->folder);
+    room_find_exempt(outbox);
     if (disk->salvage != NULL)
         aim_salvage(outbox);
     return true;

@@ -30,6 +30,23 @@ static uint64_t used_bytes(const struct outbox *outbox)
     return outbox->disk.store != NULL ? store_content(outbox->disk.store)->used_bytes : 0;
 }
 
+void room_exempt(struct outbox *outbox, enum lane_kind lane, struct store_row row)
+{
+    outbox->oversize = (struct oversize){lane, row.id, row.bytes + row.bytes / 128};
+}
+
+void room_find_exempt(struct outbox *outbox)
+{
+    const uint64_t budget = room_budget_bytes(outbox);
+    for (enum lane_kind lane = 0; lane < LANE_COUNT; lane++) {
+        if (used_bytes(outbox) <= budget + outbox->oversize.bytes)
+            return;
+        const struct store_row row = store_find_large(outbox->disk.store, lane, budget / 2);
+        if (row.bytes > outbox->oversize.bytes)
+            room_exempt(outbox, lane, row);
+    }
+}
+
 bool room_must_drop(const struct outbox *outbox, uint64_t bytes)
 {
     if (outbox->settings.when_full != OUTBOX_DROP_OLDEST || outbox->disk.store == NULL ||

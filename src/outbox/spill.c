@@ -141,7 +141,7 @@ static bool write_batch(struct outbox *outbox, struct lane *lane, struct batch b
     if (!commit_with_deletions(outbox, now_ms))
         return false;
     if (is_oversize(outbox, batch))
-        outbox->oversize = (struct oversize){lane->kind, first_id, batch.bytes + batch.bytes / 128};
+        room_exempt(outbox, lane->kind, (struct store_row){first_id, batch.bytes});
     release(outbox, lane, batch.count);
     return true;
 }

@@ -126,6 +126,12 @@ size_t room_step_bytes(const struct outbox *outbox);
 /* What the file's pages may take, so that with the log `max_size` is kept. */
 uint64_t room_budget_bytes(const struct outbox *outbox);
 
+/* Holds that row on top of `max_size`. */
+void room_exempt(struct outbox *outbox, enum lane_kind lane, struct store_row row);
+
+/* Looks in a file that was just opened for the row that an earlier run held on top. */
+void room_find_exempt(struct outbox *outbox);
+
 /* Whether rows must be dropped before `bytes` more are written, and some can be. */
 bool room_must_drop(const struct outbox *outbox, uint64_t bytes);
 

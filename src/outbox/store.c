@@ -257,6 +257,23 @@ static struct span measure(struct store *store, enum lane_kind lane, struct span
     return span;
 }
 
+struct store_row store_find_large(struct store *store, enum lane_kind lane, uint64_t bytes)
+{
+    store->error.trouble = STORE_FINE;
+    struct store_row found = {0};
+    sqlite3_stmt *rows = store->queries[lane][QUERY_MEASURE];
+    bind_span(rows, (struct span){store->content.spent_id[lane] + 1, LARGEST_ID});
+    for (uint64_t passed = 0; passed / 2 <= bytes && sql_step(store, rows);) {
+        const struct store_row row = {sqlite3_column_int64(rows, 0), column_count(rows, 2)};
+        if (row.bytes > bytes)
+            found = row;
+        else
+            passed += row.bytes;
+    }
+    sqlite3_reset(rows);
+    return found;
+}
+
 static void delete_rows(struct store *store, enum lane_kind lane, struct span span)
 {
     bind_span(store->queries[lane][QUERY_DELETE], span);

@@ -70,6 +70,14 @@ void store_limit_log(struct store *store, size_t bytes);
 bool store_read(struct store *store, enum lane_kind lane, int64_t after_id, size_t bytes,
                 struct queue *out);
 
+struct store_row {
+    int64_t id;
+    uint64_t bytes; /* 0 if there is no such row */
+};
+
+/* The last row of more than `bytes`. It stops looking after twice that much in smaller ones. */
+struct store_row store_find_large(struct store *store, enum lane_kind lane, uint64_t bytes);
+
 /* Changes are made between these two. After a failure the rest is skipped, and store_commit()
  * undoes all and returns false. When it returns true, the changes are synced. */
 void store_begin(struct store *store);
