@@ -23,6 +23,8 @@ enum {
     RECLAIM_PAUSE_MS = 2,
     /* Less than this is not worth the writes that give it back. */
     SLACK_BYTES = 64 * 1024,
+    /* The same while a few messages keep being written, which reuse the free pages. */
+    BUSY_SLACK_BYTES = 1024 * 1024,
 };
 
 static int64_t due_ms(const struct outbox *outbox, const struct entry *entry)
@@ -205,7 +207,11 @@ static bool should_shrink(const struct outbox *outbox)
     if (content->free_bytes > 0 &&
         (outbox->disk.failing || content->used_bytes + content->free_bytes > allowed))
         return true;
-    return content->last_id[LANE_WAITING] == 0 && outbox->disk.untidy &&
+    /* With LCom and a distant broker the table is never empty. */
+    if (content->last_id[LANE_WAITING] != 0)
+        return content->totals[LANE_WAITING].bytes < SLACK_BYTES &&
+               content->free_bytes > (outbox->disk.shrinking ? 0 : BUSY_SLACK_BYTES);
+    return outbox->disk.untidy &&
            folder_bytes(&outbox->disk.folder) > content->used_bytes + SLACK_BYTES;
 }
 
@@ -214,9 +220,12 @@ static void reclaim(struct outbox *outbox, int64_t now_ms)
     if (spill_should_purge(outbox)) {
         (void)spill_purge_step(outbox, now_ms);
     } else if (should_shrink(outbox)) {
-        if (spill_shrink_step(outbox, now_ms))
-            outbox->disk.untidy = store_content(outbox->disk.store)->free_bytes > 0;
+        if (spill_shrink_step(outbox, now_ms)) {
+            outbox->disk.shrinking = store_content(outbox->disk.store)->free_bytes > 0;
+            outbox->disk.untidy = outbox->disk.shrinking;
+        }
     } else {
+        outbox->disk.shrinking = false;
         outbox->shrink_ms = CLOCK_NEVER;
         return;
     }

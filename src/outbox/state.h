@@ -25,6 +25,7 @@ struct disk {
     int64_t set_aside_ms; /* no further file is set aside until then */
     bool written;         /* in this tick */
     bool untidy;          /* it may have space to give back */
+    bool shrinking;       /* it has begun to, and has free pages left */
     bool unreadable;      /* the file is damaged, and could not be set aside yet */
     bool displaced;       /* the open file has lost its name, and is only read */
 };

@@ -238,7 +238,28 @@ START_TEST(a_message_larger_than_max_size_displaces_no_other)
     box_fill(500, 300);
     box_pass(200);
     ck_assert_uint_eq(stats().dropped_messages, 1);
+    if (_i == 1)
+        box_crash();
     box_expect(3, box.pushed);
+}
+END_TEST
+
+/* As with LCom and a distant broker: each commit adds a row, so the file is never empty. */
+START_TEST(space_is_given_back_although_single_messages_keep_being_written)
+{
+    box_fill(4000, 1000);
+    outbox_resume(box.outbox);
+    box_expect(1, 4000);
+    uint64_t syncs = 0;
+    for (int i = 0; i < 150; i++) {
+        if (i == 50)
+            syncs = stats().syncs;
+        box_push(8, true);
+        box_pass(100);
+        box_expect(box.pushed, box.pushed);
+    }
+    ck_assert_uint_eq(stats().syncs - syncs, 100);
+    ck_assert_uint_lt(stats().disk_bytes, 3 << 19);
 }
 END_TEST
 
@@ -338,7 +359,8 @@ void unit_add(TCase *tests)
     tcase_add_loop_test(tests, the_smallest_max_size_is_kept_too, 0, 2);
     tcase_add_test(tests, block_stops_the_links_in_time_and_keeps_what_comes_anyway);
     tcase_add_test(tests, a_lower_max_size_takes_effect);
-    tcase_add_test(tests, a_message_larger_than_max_size_displaces_no_other);
+    tcase_add_loop_test(tests, a_message_larger_than_max_size_displaces_no_other, 0, 2);
+    tcase_add_test(tests, space_is_given_back_although_single_messages_keep_being_written);
     tcase_add_loop_test(
         tests, a_refused_message_is_kept_blocks_nobody_and_is_retried_without_writes, 0, 2);
     tcase_add_test(tests, messages_that_are_refused_again_leave_every_other_turn_to_the_rest);
