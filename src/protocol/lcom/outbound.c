@@ -86,7 +86,8 @@ static bool is_possible(const struct lcom_outbound *outbound, const struct lcom_
         return true;
     if (packet->ack.number != outbound->number)
         return packet->ack.number == (uint8_t)(outbound->number - 1);
-    /* The block moves on to a record's number sooner than to its count. */
+    /* The block changes number and count together. Another library might keep the old count for a
+     * moment, which is no reason to hang up. */
     return packet->ack.count <= outbound->sent_size ||
            packet->ack.count == outbound->previous_total;
 }

@@ -64,6 +64,31 @@ START_TEST(an_old_count_is_never_paired_with_a_new_number)
 }
 END_TEST
 
+/* The block takes the number from any packet, but the count only from data. Had a bare ack named
+ * the next record, its answer would pass for the ack of one as long as the last. */
+START_TEST(no_bare_ack_names_a_record_before_its_first_packet)
+{
+    struct lcom_rig rig;
+    lcom_rig_init(&rig, (enum lcom_version)_i);
+    rig.settings.lcom.acknowledge_on_receipt = true;
+    lcom_rig_connect(&rig);
+    for (uint8_t number = 1; number <= 3; number++) {
+        const uint8_t last = (uint8_t)(number - 1);
+        const struct lcom_ack old = {last, last > 0 ? 3 : 0};
+        const struct lcom_ack theirs = {number, 5};
+        lcom_rig_feed_packet(&rig, (struct lcom_packet){number, old, 0, 5, 5});
+        lcom_rig_expect_packet(&rig, (struct lcom_packet){.number = last, .ack = theirs});
+        ck_assert(lcom_rig_send(&rig, 3));
+        lcom_rig_expect_packet(&rig, (struct lcom_packet){number, theirs, 0, 3, 3});
+        lcom_rig_feed_ack(&rig, old.number, old.count);
+        ck_assert_uint_eq(rig.fake.acknowledged, last);
+        lcom_rig_feed_ack(&rig, number, 3);
+        ck_assert_uint_eq(rig.fake.acknowledged, number);
+    }
+    lcom_rig_free(&rig);
+}
+END_TEST
+
 START_TEST(a_peer_that_sends_on_is_told_nothing_until_all_is_safe)
 {
     struct lcom_rig rig;
@@ -311,6 +336,8 @@ void unit_add(TCase *tests)
 {
     tcase_add_loop_test(tests, the_last_ack_is_held_and_rides_on_nothing, LCOM_V1, LCOM_V2 + 1);
     tcase_add_test(tests, an_old_count_is_never_paired_with_a_new_number);
+    tcase_add_loop_test(tests, no_bare_ack_names_a_record_before_its_first_packet, LCOM_V1,
+                        LCOM_V2 + 1);
     tcase_add_test(tests, a_peer_that_sends_on_is_told_nothing_until_all_is_safe);
     tcase_add_test(tests, acks_ride_on_data_both_ways);
     tcase_add_loop_test(tests, the_window_slides_within_one_record, 1, LCOM_MAX_WINDOW + 1);
