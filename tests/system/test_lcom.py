@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
+from hashlib import sha256
 
 import pytest
 
@@ -92,9 +93,8 @@ def pattern(size, seed=0):
 
 def test_the_example_of_the_manual(site, mqtt):
     """The PLC is device A: the client, with 1000 bytes every 800 ms. It gets 300 every 500 ms."""
-    site.start({"ack_timeout": "1s"}, send={"mode": "cyclic", "cycle": "500ms"})
-    peer = site.connect(1, Config(CYCLIC, 1, 800, 1000, 1000, send_size=1000, receive_size=300),
-                        aligns=True)
+    site.start(send={"mode": "cyclic", "cycle": "500ms"})
+    peer = site.connect(1, Config(CYCLIC, 1, 800, send_size=1000, receive_size=300), aligns=True)
     assert site.command(pattern(300))["status"] == "acknowledged"
     for seed in range(3):
         assert peer.send_record(pattern(1000, seed))
@@ -103,9 +103,9 @@ def test_the_example_of_the_manual(site, mqtt):
     assert [peer.next_record() for _ in range(4)] == [pattern(300)] * 4
     assert site.wait_agreed("send") == {
         "version": 1,
-        "send": {"mode": "cyclic", "cycle_ms": 500, "ack_timeout_ms": 1000, "window": 1},
-        "receive": {"mode": "cyclic", "cycle_ms": 800, "ack_timeout_ms": 1000, "window": 1},
-        "peer": {"life_sign_ms": 1000, "send_buffer": 1000, "receive_buffer": 300,
+        "send": {"mode": "cyclic", "cycle_ms": 500, "ack_timeout_ms": 20000, "window": 1},
+        "receive": {"mode": "cyclic", "cycle_ms": 800, "ack_timeout_ms": 20000, "window": 1},
+        "peer": {"life_sign_ms": 5000, "send_buffer": 1000, "receive_buffer": 300,
                  "accepts_time": False, "sends_time": "off"},
     }
     assert site.codes() <= {"400D", "400E"}  # which only a loaded machine causes
@@ -147,21 +147,30 @@ def test_300_records_cross_the_wrap_in_both_directions_at_once(site, version):
     assert site.codes() == set()
 
 
-def test_a_megabyte_goes_both_ways_in_v2(site):
-    size = 1 << 20
-    site.start(max_record="1MiB")
-    peer = site.connect(2, Config(send_size=size, receive_size=size))
-    assert site.command(pattern(size))["status"] == "acknowledged"
-    assert peer.send_record(peer.next_record())
-    assert site.record() == pattern(size)
+@pytest.mark.broker(persistence=True)
+def test_a_megabyte_goes_down_and_16_come_up_through_the_disk_in_v2(site, broker):
+    """A command of 16 MiB would take many seconds under a sanitizer."""
+    command, record = pattern(1 << 20), pattern(16 << 20)
+    site.start(max_record="16MiB", top={"outbox": {"max_size": "8MiB"}})
+    peer = site.connect(2, Config(send_size=len(record), receive_size=len(command)))
+    assert site.command(command)["status"] == "acknowledged"
+    assert sha256(peer.next_record()).digest() == sha256(command).digest()
+
+    broker.stop()
+    assert peer.send_record(record)
+    site.gateway.kill()
+    broker.start()
+    site.gateway.start()
+    assert sha256(site.record()).digest() == sha256(record).digest()
 
 
 @both_versions
 def test_a_silent_peer_is_dropped(site, version):
     site.start({"life_sign": "50ms"})
-    peer = site.connect(version, Config(life_sign_ms=500))
+    peer = site.connect(version)
     peer.wait(lambda: len(peer.configs_of(LIFE_SIGN)) >= 3)
     peer.shows_life = False
+    peer.reconfigure(Config(life_sign_ms=100))
     peer.wait_ended()
     site.gateway.wait_diagnostic("cell", "4008")
     site.connect(version)
@@ -237,8 +246,9 @@ def test_bad_telegrams_are_shown_and_other_links_carry_on(site, mqtt, plc, ports
 
 def test_no_telegram_outlives_a_connection_that_was_given_up(namespace, site):
     site.start({"life_sign": "50ms"}, role="connect")
-    site.connect(2, Config(life_sign_ms=300))
+    peer = site.connect(2)
     port = site.gateway.wait_state("cell", "connected")["peer"].split(":")[1]
+    peer.reconfigure(Config(life_sign_ms=300))
     namespace.run("nft", "-f", "-", input=f"""table inet cable {{
         chain input {{ type filter hook input priority 0; tcp sport {port} drop; }}
     }}""")
@@ -343,8 +353,8 @@ def test_communicate_stops_and_restores_both_directions(site):
     site.start(control=True)
     peer = site.connect(1, Config(ON_CHANGE), aligns=True)
     site.control(communicate=False)
-    peer.wait(lambda: peer.configs_of(RECEIVER_CONFIG)[-1].mode == INACTIVE)
-    assert peer.configs_of(SENDER_CONFIG)[-1].mode == INACTIVE
+    for kind in (RECEIVER_CONFIG, SENDER_CONFIG):
+        peer.wait(lambda: peer.configs_of(kind)[-1].mode == INACTIVE)
     assert peer.send_record(b"straggler")
     assert site.record() == b"straggler"
 
@@ -356,7 +366,7 @@ def test_communicate_stops_and_restores_both_directions(site):
 
 @both_versions
 def test_a_command_beyond_the_buffer_is_refused_until_the_plc_has_room(site, version):
-    site.start()
+    site.start({"version": version})
     peer = site.connect(version, Config(receive_size=10))
     assert site.codes() == set()
     assert site.command(pattern(11))["status"] == "rejected"

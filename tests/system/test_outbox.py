@@ -3,17 +3,51 @@
 import contextlib
 import shutil
 import signal
+import socket
 import sqlite3
+import threading
 
 import pytest
 
 from harness import plcbridge, run, wait_until
+from peers.brokers import Server
 from peers.lcom import LcomPeer
 from peers.line import Line
 
 PERSISTENT = pytest.mark.broker(persistence=True)
 # So that a broker which a loaded machine holds up for a moment still counts as healthy.
 PATIENT = {"safe_within": "30s"}
+
+
+class OneWayRelay(Server):
+    """Passes everything on to the broker, and can stop passing anything back."""
+
+    def __init__(self, port, broker_port):
+        super().__init__(port, self._relay)
+        self._broker_port = broker_port
+        self._callers = []
+        self._deaf = []
+
+    def withhold_answers(self):
+        """On the connections that are open now."""
+        self._deaf = list(self._callers)
+
+    def _relay(self, caller):
+        self._callers.append(caller)
+        with socket.create_connection(("127.0.0.1", self._broker_port)) as onward:
+            back = threading.Thread(target=self._pass_back, args=(onward, caller), daemon=True)
+            back.start()
+            with contextlib.suppress(OSError):
+                while data := caller.recv(65536):
+                    onward.sendall(data)
+            onward.shutdown(socket.SHUT_RDWR)
+            back.join()
+
+    def _pass_back(self, onward, caller):
+        with contextlib.suppress(OSError):
+            while data := onward.recv(65536):
+                if caller not in self._deaf:
+                    caller.sendall(data)
 
 
 @pytest.fixture
@@ -43,6 +77,11 @@ def all_on_disk(outbox):
 
 def without_repeats(numbers):
     return list(dict.fromkeys(numbers))
+
+
+def lcom_link(port):
+    """With `auto`, a peer that is slow to speak would be answered in V1."""
+    return {"lcom": {"protocol": "lcom", "listen": f"127.0.0.1:{port}", "lcom": {"version": 2}}}
 
 
 def leave_backlog(line, gateway, broker, count, size=4):
@@ -82,10 +121,15 @@ def test_nothing_is_lost_while_the_broker_is_away(line, gateway, broker, mqtt):
     wait_until(lambda: size_of_files(gateway) < 100_000, "the space to be given back")
 
     gateway.reload(line.config(outbox=PATIENT))
-    before = files(gateway)
-    line.send(100)
-    line.wait_delivered()
-    assert files(gateway) == before
+
+    def records_pass_the_disk_by():
+        before = files(gateway)
+        line.send(100)
+        line.wait_delivered()
+        return files(gateway) == before
+
+    # The backlog's last rows may be yet to be deleted.
+    assert any(records_pass_the_disk_by() for _ in range(5))
 
 
 @PERSISTENT
@@ -118,11 +162,41 @@ def test_records_for_a_frozen_broker_survive_kill_9(line, gateway, broker):
     assert len(numbers) <= 520
 
 
+@pytest.mark.parametrize("version, limits, bound, end", [
+    ("5", [], 20, "kill"), ("5", [], 20, "break"), ("3.1.1", [], 100, "kill"),
+    ("5", ["max_inflight_messages 1000"], 256, "kill")])
+def test_only_what_was_in_flight_is_repeated(line, gateway, broker, ports, version, limits, bound,
+                                             end):
+    """The worst case: the broker has passed all of it on, but none of its answers came back."""
+    if limits:
+        broker.restart(limits)
+    with contextlib.closing(OneWayRelay(ports.take(), broker.port)) as relay:
+        relay.start()
+        line.start(mqtt={"port": relay.port, "version": version})
+        line.connection()
+        gateway.wait_state("press", "connected")
+        wait_until(lambda: line.status()["broker"]["in_flight"] == 0, "the states to be answered")
+        relay.withhold_answers()
+        line.send(300)
+        line.wait_read()
+        line.wait_outbox(all_on_disk)
+        assert line.status()["broker"]["in_flight"] == bound
+        wait_until(lambda: len(line.numbers()) >= bound // 2, "the records in flight")
+        if end == "kill":
+            gateway.kill()
+        relay.hang_up()
+        if end == "kill":
+            gateway.start()
+        numbers = line.wait_delivered()
+        gateway.stop()
+    assert without_repeats(numbers) == list(range(300))
+    assert bound // 2 <= len(numbers) - 300 <= bound
+
+
 @pytest.mark.parametrize("qos", [0, 1])
 def test_lcom_acknowledges_what_survives_kill_9(line, gateway, broker, mqtt, plc, ports, qos):
     port = ports.take()
-    line.start({"lcom": {"protocol": "lcom", "listen": f"127.0.0.1:{port}"}}, mqtt={"qos": qos},
-               outbox=PATIENT)
+    line.start(lcom_link(port), mqtt={"qos": qos}, outbox=PATIENT)
     gateway.wait_online()
     with LcomPeer(plc.dial(port).socket) as peer:
         peer.wait_connected()
@@ -178,8 +252,7 @@ def test_a_large_record_passes_a_small_outbox(line, gateway, mqtt):
 def test_a_full_disk_holds_lcom_back_and_heals(tmpfs, line, gateway, broker, mqtt, plc, ports):
     broker.stop()
     port = ports.take()
-    line.start({"lcom": {"protocol": "lcom", "listen": f"127.0.0.1:{port}"}},
-               outbox={"max_size": "4MiB"})
+    line.start(lcom_link(port), outbox={"max_size": "4MiB"})
     ballast = tmpfs / "ballast"
     with contextlib.suppress(OSError):
         ballast.write_bytes(bytes(8 << 20))

@@ -188,7 +188,8 @@ class LcomPeer:
 
     def send_ack(self) -> None:
         """Acknowledges all that has arrived."""
-        self._write_packet(0, b"", 0)
+        with self._changed:
+            self._write_packet(0, b"", 0)
 
     def write(self, raw: bytes) -> None:
         with self._changed:
