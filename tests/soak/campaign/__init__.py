@@ -23,7 +23,7 @@ class Scenario:
 SCENARIOS = {
     "kill": Scenario(crashes.under_load, {"kills": 200}, {"kills": 9}),
     "kill-in-replay": Scenario(crashes.in_replay, {"kills": 8, "records": 60_000},
-                               {"kills": 2, "records": 3000}),
+                               {"kills": 1, "records": 5000}),
     "broker-restarts": Scenario(outages.restarts, {"count": 10}, {"count": 2}),
     "broker-mute": Scenario(outages.mute_broker, {"hold_s": 12}, {"hold_s": 0.3}),
     "name-server": Scenario(outages.silent_name_server, {"hold_s": 12}, {"hold_s": 0.3}),

@@ -38,13 +38,16 @@ class Station:
         self.sent = 0
         self.arrivals: list[tuple[int, float]] = []  # a command's number, and when it came
         self.connections: list[socket.socket] = []
+        self.commanded_on: socket.socket | None = None
         self._listener = socket.create_server((PLC, port))
         self._closing = False
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
     def send(self, count: int) -> None:
-        self.connections[-1].sendall(records(self.sent, self.sent + count))
+        """The newest connection may be an attempt that the gateway has given up."""
+        assert self.commanded_on
+        self.commanded_on.sendall(records(self.sent, self.sent + count))
         self.sent += count
 
     def close(self) -> None:
@@ -67,6 +70,7 @@ class Station:
                 data += part
                 while len(data) >= RECORD_SIZE:
                     self.arrivals.append((int.from_bytes(data[:4], "big"), time.monotonic()))
+                    self.commanded_on = ready
                     data = data[RECORD_SIZE:]
                 if part:
                     unread[ready] = data
@@ -108,12 +112,16 @@ class Line:
         self._called += RECORDS_BETWEEN_PULLS
         rig.wait_record("listening", self._called - 1)
         self._producer.wait_progress()
-        for name, station in self._stations.items():
+        for station in self._stations.values():
+            station.commanded_on = None
+        wait_until(self._reach_stations, "a command to reach each station")
+        for station in self._stations.values():
             station.send(RECORDS_BETWEEN_PULLS)
-            self._command(name)
-        self._wait_results()
         for name, station in self._stations.items():
             rig.wait_record(name, station.sent - 1)
+
+    def failed(self) -> int:
+        return sum(it.json["status"] == "failed" for it in self._rig.mqtt.seen("+/result"))
 
     def pull(self, dead_peer_s: int) -> dict[str, float]:
         """Returns the seconds that each link took to notice."""
@@ -168,7 +176,7 @@ class Line:
                 published_s = self._commands[result["id"]].published_s
                 late += result["status"] != "failed" or any(
                     published_s < in_s < arrived_s for _, in_s in self._pulls_s)
-        failed = sum(result["status"] == "failed" for result in results)
+        failed = self.failed()
         rig.report.require(failed, "no command was under way when the cable was pulled")
         rig.report.count(f"{len(results):,} commands, {failed} `failed`, {{}} delivered late",
                          late, 0)
@@ -179,8 +187,13 @@ class Line:
         self._rig.mqtt.publish(f"{link}/send",
                                {"id": number, "hex": records(number, number + 1).hex()})
 
-    def _wait_results(self) -> None:
+    def _reach_stations(self) -> bool:
+        """Commands those that have had nothing yet, and waits for all results."""
+        lacking = [name for name, station in self._stations.items() if not station.commanded_on]
+        for name in lacking:
+            self._command(name)
         wait_until(lambda: len(self._rig.mqtt.seen("+/result")) >= len(self._commands), "results")
+        return not lacking
 
     def _orphans(self) -> list[str]:
         """Sockets that no process has any more, but whose bytes the kernel still tries to send."""
@@ -213,6 +226,10 @@ def pulls(rig: Rig, dead_peers_s: list[int]) -> None:
             kind = ("with a late write" if link in LATE_SHARES
                     else "in mid-write" if link in ("writing", "lcom") else "idle")
             slowest[kind] = max(slowest[kind], 100 * seconds / dead_peer_s)
+        line.exchange()
+    # On a crowded machine a link can notice the pull before its first command is written.
+    if not line.failed():
+        line.pull(dead_peers_s[-1])
         line.exchange()
     rig.finish()
     rig.report.figures.append(f"`dead_peer` of {', '.join(map(str, dead_peers_s))} s")

@@ -42,6 +42,7 @@ def under_load(rig: Rig, kills: int) -> None:
                 break
             # The first kill of a row meets a gateway that has lost its broker in mid-flight.
             run_a_while()
+            rig.gateway.wait_online()
             begin()
             for number in range(count):
                 if number > 0 and rig.random.random() < 0.2:
@@ -81,7 +82,7 @@ def in_replay(rig: Rig, kills: int, records: int) -> None:
         return bool(status["broker"]["published"] >= count or status["outbox"]["messages"] == 0)
 
     for _ in range(kills):
-        share = records / kills * rig.random.uniform(0.3, 1)
+        share = rig.random.uniform(REPEATS_AFTER_CRASH + 1, records / kills)
         rig.gateway.start()
         wait_until(lambda: has_delivered(share), "the replay to get on")
         rig.gateway.kill()

@@ -75,11 +75,12 @@ def backlog(rig: Rig, records: int) -> None:
 
     wait_until(replayed, "the replay", 300)
     rig.wait_shrunk()
+    # libmosquitto takes three for its connection.
+    gained = rig.descriptors() - descriptors - 3
     rig.finish()
     rig.report.count("{} MiB on disk", full_bytes / 2**20)
     rig.report.count("{} KiB afterwards", rig.outbox("disk_bytes") / 1024)
-    # libmosquitto takes three for its connection.
-    rig.report.count("descriptors gained: {}", rig.descriptors() - descriptors - 3, 0)
+    rig.report.count("descriptors gained: {}", gained, 0)
     rig.report.count("{} KiB of memory at a tenth", memory_kib[0])
     rig.report.measure("gained from then on: {} KiB", max(memory_kib) - memory_kib[0], 1024)
     recorder.audit(records)

@@ -12,7 +12,7 @@ from harness import wait_until
 from peers.iso import CC, IsoPeer
 
 from .ledger import record, records
-from .rig import HOST, WITNESS_PORT, Rig, tcp_link
+from .rig import HOST, REPEATS_IN_FLIGHT, WITNESS_PORT, Rig, tcp_link
 
 ISO_PORT, PRESS_PORT, OVEN_PORT, METRICS_PORT = 2010, 2011, 2012, 2013
 STRANGER = "127.0.0.66"
@@ -36,7 +36,8 @@ def call_console(rig: Rig, callers: contextlib.ExitStack) -> None:
 
 def no_descriptors(rig: Rig, hold_s: float) -> None:
     """Silent callers on an ISO-on-TCP port take all that is left. Then a PLC calls, another is
-    to be dialled, `status` and the metrics are asked for, and the broker restarts."""
+    to be dialled, `status` and the metrics are asked for, and the broker restarts. Last, the outbox
+    has to open a new file, as the one that holds the witness's records is deleted."""
     soft, hard = 32, 48
     rig.build()
     rig.start({"iso": ISO_LINK, "press": tcp_link(listen=f"{HOST}:{PRESS_PORT}"),
@@ -59,14 +60,21 @@ def no_descriptors(rig: Rig, hold_s: float) -> None:
         percent = rig.hold(hold_s)
         rig.wait_flowing()
         rig.broker.stop()
-        percent = max(percent, rig.hold(hold_s))
+        rig.gateway.wait_log("broker_unreachable.*Too many open files")
         rig.broker.start()
+        percent = max(percent, rig.hold(hold_s))
+        for name in ("outbox.db", "outbox.db-wal"):
+            (rig.gateway.state_dir / name).unlink()
+        rig.gateway.wait_log("outbox_unwritable.*Too many open files")
     oven.accept().send(records(0, 100))
     rig.finish(may_repeat=True)
-    rig.audit("press", 100)
-    rig.audit("oven", 100)
+    # What is in flight when the outbox gets its new file comes again.
+    rig.audit("press", 100, may_repeat=True)
+    rig.audit("oven", 100, may_repeat=True)
+    wait_until(lambda: rig.outbox("durable"), "the outbox to have a file again")
     rig.gateway.wait_diagnostic("iso", "listen_failed", active=False)
     rig.report.count("all {} in use", usable)
+    rig.report_repeats("an outage", REPEATS_IN_FLIGHT)
     rig.report_cpu(percent)
 
 
@@ -141,8 +149,8 @@ def garbage(rig: Rig, hold_s: float) -> None:
             babbling = babbler.submit(babble, port, name == "udp", noise, hold_s)
             rig.witness.wait_progress()
             sent += babbling.result()
-            rig.report.require(rig.counter(name, "bytes_received") or rig.counter(name, "refused"),
-                               f"no garbage reached {name}")
+            wait_until(lambda: rig.counter(name, "bytes_received") or rig.counter(name, "refused"),
+                       f"garbage to reach {name}")
     rig.wait_drained()
     rig.wait_shrunk()
     percent = rig.hold(hold_s)

@@ -152,8 +152,14 @@ class Rig(contextlib.ExitStack):
 
     def wait_safe(self, link: str, count: int) -> None:
         """Waits until that many records of the link have been read, and all are on the disk."""
-        wait_until(lambda: self.counter(link, "records_received") == count
-                   and self.outbox("on_disk") >= count, f"{count} records to be safe")
+
+        def all_on_disk() -> bool:
+            """`on_disk` counts events too, so it can reach `count` too soon."""
+            outbox = self.status()["outbox"]
+            return bool(outbox["on_disk"] == outbox["messages"])
+
+        wait_until(lambda: self.counter(link, "records_received") == count and all_on_disk(),
+                   f"{count} records to be safe")
 
     def wait_record(self, link: str, number: int) -> None:
         """Waits until the subscriber has got as far as that record."""
@@ -184,12 +190,13 @@ class Rig(contextlib.ExitStack):
         return int(self.proc_field("status", r"RssAnon:\s*(\d+)"))
 
     def descriptors(self) -> int:
-        """The median of a few looks, since a connection may be just coming or going."""
+        """The fewest of some looks, since a connection may be just coming or going. Between
+        them the witness shows that the gateway has had its turn."""
         counts = []
-        for _ in range(5):
+        for _ in range(3):
+            self.witness.wait_progress(1)
             counts.append(self.gateway.descriptor_count())
-            time.sleep(0.005)
-        return sorted(counts)[2]
+        return min(counts)
 
     def proc_field(self, file: str, pattern: str) -> str:
         return str(re.findall(pattern, Path(f"/proc/{self.gateway.pid}/{file}").read_text())[0])
