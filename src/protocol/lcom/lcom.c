@@ -78,6 +78,7 @@ static void realigned(struct session *session)
 /* Writes whatever has become due, but for the sign of life. */
 static void write_due(struct session *session)
 {
+    lcom_outbound_check_pause(&session->outbound, session->alignment.send.ack_timeout_ms);
     if (!is_established(session))
         return;
     lcom_outbound_write(&session->outbound, session->alignment.send.window, session->inbound.ack,

@@ -155,13 +155,32 @@ void lcom_outbound_tick(struct lcom_outbound *outbound, uint32_t ack_timeout_ms)
     lcom_channel_close(channel, &why);
 }
 
+/* 0 unless a record is half-sent. */
+static int64_t pause_ms(const struct lcom_outbound *outbound)
+{
+    const bool is_half_sent = !outbound->channel->closed && outbound->sent_size > 0 &&
+                              outbound->sent_size < outbound->record.size;
+    return is_half_sent ? outbound->channel->now.mono_ms - outbound->written_ms : 0;
+}
+
+void lcom_outbound_check_pause(struct lcom_outbound *outbound, uint32_t ack_timeout_ms)
+{
+    const int64_t paused_ms = pause_ms(outbound);
+    if (paused_ms < LONGEST_PAUSE_MS || paused_ms <= ack_timeout_ms)
+        return;
+    const struct fault why = fault_make(FAULT_SEND,
+                                        "a half-sent record was given up, because the gateway "
+                                        "stood still for %s: check this host's load and disk",
+                                        clock_format_duration(paused_ms).text);
+    lcom_channel_close(outbound->channel, &why);
+}
+
 void lcom_outbound_excuse(struct lcom_outbound *outbound)
 {
     struct lcom_channel *channel = outbound->channel;
     for (size_t i = 0; i < outbound->flight_count; i++)
         outbound->flights[i].sent_ms = channel->now.mono_ms;
-    if (channel->closed || outbound->sent_size >= outbound->record.size ||
-        channel->now.mono_ms - outbound->written_ms < LONGEST_PAUSE_MS)
+    if (pause_ms(outbound) < LONGEST_PAUSE_MS)
         return;
     const struct fault why =
         fault_make(FAULT_SEND,

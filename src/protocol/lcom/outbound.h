@@ -34,6 +34,10 @@ void lcom_outbound_begin(struct lcom_outbound *outbound, struct bytes record);
 void lcom_outbound_write(struct lcom_outbound *outbound, size_t window, struct lcom_ack ack,
                          bool ack_owed);
 
+/* Closes the channel if a half-sent record has stood for longer than any ack may take, as it does
+ * when the gateway itself stands still. Its rest would complete a stale command. */
+void lcom_outbound_check_pause(struct lcom_outbound *outbound, uint32_t ack_timeout_ms);
+
 /* Reads the ack in any packet's header. Closes the channel if it is wrong. */
 void lcom_outbound_take_ack(struct lcom_outbound *outbound, const struct lcom_packet *packet,
                             struct bytes header);

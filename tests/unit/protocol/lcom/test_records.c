@@ -286,6 +286,22 @@ START_TEST(a_half_sent_record_does_not_outlast_a_long_deafness)
 }
 END_TEST
 
+START_TEST(a_half_sent_record_does_not_outlast_a_long_stall)
+{
+    const bool is_long = _i != 0;
+    struct lcom_rig rig;
+    connect_default(&rig, LCOM_V2);
+    ck_assert(lcom_rig_send(&rig, 6000));
+    const size_t first_size = LCOM_CALL_SIZE - lcom_header_size(LCOM_V2, LCOM_DATA);
+    buffer_clear(&rig.fake.written);
+    rig.fake.now.mono_ms += is_long ? 5000 : 4999; /* without a tick */
+    lcom_rig_feed_ack(&rig, 1, (uint32_t)first_size);
+    ck_assert(rig.fake.closed == is_long && rig.fake.active[FAULT_SEND] == is_long);
+    ck_assert(is_long ? rig.fake.written.size == 0 : rig.fake.written.size > 6000 - first_size);
+    lcom_rig_free(&rig);
+}
+END_TEST
+
 START_TEST(stale_acks_are_tolerated_and_not_answered)
 {
     struct lcom_rig rig;
@@ -349,6 +365,7 @@ void unit_add(TCase *tests)
     tcase_add_loop_test(tests, a_record_that_does_not_fit_is_refused, LCOM_V1, LCOM_V2 + 1);
     tcase_add_loop_test(tests, each_packet_has_the_whole_ack_timeout, LCOM_V1, LCOM_V2 + 1);
     tcase_add_loop_test(tests, a_half_sent_record_does_not_outlast_a_long_deafness, 0, 2);
+    tcase_add_loop_test(tests, a_half_sent_record_does_not_outlast_a_long_stall, 0, 2);
     tcase_add_test(tests, stale_acks_are_tolerated_and_not_answered);
     tcase_add_loop_test(tests, a_wrong_ack_is_shown_and_ends_the_connection, 0,
                         COUNT_OF(wrong_acks));
