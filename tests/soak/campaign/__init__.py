@@ -27,7 +27,7 @@ SCENARIOS = {
     "broker-restarts": Scenario(outages.restarts, {"count": 10}, {"count": 2}),
     "broker-mute": Scenario(outages.mute_broker, {"hold_s": 12}, {"hold_s": 0.3}),
     "name-server": Scenario(outages.silent_name_server, {"hold_s": 12}, {"hold_s": 0.3}),
-    "cable": Scenario(cable.pulls, {"dead_peers_s": [3, 3, 5, 10]}, {"dead_peers_s": [2]}),
+    "cable": Scenario(cable.pulls, {"dead_peers_s": [2, 3, 5, 10]}, {"dead_peers_s": [2]}),
     "reconnect-dialling": Scenario(endurance.dialling, {"count": 10_000}, {"count": 150}),
     "reconnect-listening": Scenario(endurance.listening, {"count": 10_000}, {"count": 150}),
     "backlog": Scenario(endurance.backlog, {"records": 1_000_000}, {"records": 5000}),
