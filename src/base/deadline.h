@@ -1,6 +1,6 @@
 /* A one-shot timer on the monotonic clock. Moving it later or cancelling it only stores a number,
- * so it may be moved for every record. It fires after the I/O of the same turn of the loop, so a
- * reply that waited out a stall is read before its timeout. */
+ * so it may be moved for every record. It fires after the I/O of the same turn of the loop. The
+ * turn after a SIGCONT has none, so read first where a timeout would cost data. */
 #ifndef PLCBRIDGE_BASE_DEADLINE_H
 #define PLCBRIDGE_BASE_DEADLINE_H
 
