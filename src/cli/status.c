@@ -9,6 +9,11 @@ static bool is_true(const struct json_node *node, const char *path)
     return node != NULL && node->kind == JSON_BOOL && node->truth;
 }
 
+static const char *plural(const char *count)
+{
+    return strcmp(count, "1") == 0 ? "" : "s";
+}
+
 static double mebibytes(const struct json_node *node, const char *path)
 {
     return strtod(client_text(node, path), NULL) / (1024 * 1024);
@@ -55,16 +60,18 @@ static void fill_gateway(struct columns *columns, const void *subject)
 
     const bool connected = is_true(report, "broker.connected");
     columns_add(columns, "Broker");
-    columns_add(columns, "%s port %s, %s%s, %s messages delivered",
+    const char *published = client_text(report, "broker.published");
+    columns_add(columns, "%s port %s, %s%s, %s message%s delivered",
                 client_text(report, "broker.host"), client_text(report, "broker.port"),
                 connected ? "connected with MQTT " : "NOT CONNECTED",
-                client_text(report, "broker.version"), client_text(report, "broker.published"));
+                client_text(report, "broker.version"), published, plural(published));
     columns_end_row(columns);
 
     columns_add(columns, "Outbox");
-    columns_add(columns, "%s messages waiting, %.1f MiB on disk, %s records dropped%s",
-                client_text(report, "outbox.messages"), mebibytes(report, "outbox.disk_bytes"),
-                client_text(report, "outbox.dropped_records"),
+    const char *waiting = client_text(report, "outbox.messages");
+    const char *dropped = client_text(report, "outbox.dropped_records");
+    columns_add(columns, "%s message%s waiting, %.1f MiB on disk, %s record%s dropped%s", waiting,
+                plural(waiting), mebibytes(report, "outbox.disk_bytes"), dropped, plural(dropped),
                 is_true(report, "outbox.durable") ? "" : ", DISK NOT USABLE");
     columns_end_row(columns);
 

@@ -229,8 +229,9 @@ void console_listen(struct console *console)
         fault_report(
             &gateway->faults, FAULT_CONSOLE_SOCKET, error,
             "cannot create " CONSOLE_SOCKET_NAME
-            " in %s: %s. `plcbridge status` and `tap` need gateway.state_dir to be writable",
-            gateway->state_dir, strerror(error));
+            " in %s: %s. `plcbridge status` and `tap` need gateway.state_dir to be writable%s",
+            gateway->state_dir, strerror(error),
+            error == EROFS ? "; under systemd, name it in the unit's ReadWritePaths=" : "");
         return;
     }
     acceptor_open(&console->acceptor, gateway->loop, fd, on_client, console);

@@ -267,17 +267,18 @@ static bool dismantle_parts(struct gateway *gateway)
     resolver_destroy(gateway->resolver);
 
     const uint64_t undelivered = outbox_stats(gateway->outbox).messages;
+    const char *plural = undelivered == 1 ? "" : "s";
     struct outbox *outbox = gateway->outbox;
     gateway->outbox = NULL;
     if (!outbox_close(outbox)) {
         log_write(LOG_LEVEL_ERROR,
-                  "stopped, and lost up to %" PRIu64 " messages that the disk could not take",
-                  undelivered);
+                  "stopped, and lost up to %" PRIu64 " message%s that the disk could not take",
+                  undelivered, plural);
         return false;
     }
     if (undelivered > 0)
-        log_write(LOG_LEVEL_NOTICE, "stopped; %" PRIu64 " messages wait in the outbox",
-                  undelivered);
+        log_write(LOG_LEVEL_NOTICE, "stopped, with %" PRIu64 " message%s waiting in the outbox",
+                  undelivered, plural);
     else
         log_write(LOG_LEVEL_INFO, "stopped");
     return true;

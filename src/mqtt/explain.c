@@ -53,13 +53,24 @@ static struct fault explain_connack(const struct mqtt_settings *settings, int co
     return fault;
 }
 
+static const char *remedy_for(int error_number)
+{
+    switch (error_number) {
+    case ECONNREFUSED:
+        return "Check that it runs, and listens on that address and port";
+    case EMFILE:
+    case ENFILE:
+        return "The gateway has run out of descriptors: raise LimitNOFILE";
+    default:
+        return "Check mqtt.host, the network and any firewall on the way";
+    }
+}
+
 static struct fault explain_unreachable(const struct mqtt_settings *settings, int error_number)
 {
-    struct fault fault = fault_make(
-        FAULT_BROKER_UNREACHABLE, "cannot reach the broker %s: %s. %s.",
-        explain_broker(settings).text, strerror(error_number),
-        error_number == ECONNREFUSED ? "Check that it runs, and listens on that address and port"
-                                     : "Check mqtt.host, the network and any firewall on the way");
+    struct fault fault =
+        fault_make(FAULT_BROKER_UNREACHABLE, "cannot reach the broker %s: %s. %s.",
+                   explain_broker(settings).text, strerror(error_number), remedy_for(error_number));
     fault.error_number = error_number;
     return fault;
 }

@@ -38,7 +38,8 @@ static const char *remedy(int error_number)
     case EDQUOT:
         return "Free some space on that file system";
     case EROFS:
-        return "Mount it for writing (the kernel's log tells if the medium has failed)";
+        return "Name the folder in the unit's ReadWritePaths=, or mount it for writing (the "
+               "kernel's log tells if the medium has failed)";
     case EMFILE:
     case ENFILE:
         return "The gateway has run out of descriptors: raise LimitNOFILE";
