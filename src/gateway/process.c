@@ -9,8 +9,24 @@
 #include <sys/resource.h>
 #include <sys/stat.h>
 
+enum {
+    /* Above what the outbox holds for a healthy broker, and below what it gathers for the disk. */
+    MAPPED_FROM_BYTES = 512 * 1024
+};
+
+/* glibc raises its thresholds once a large block is freed. The next ones then grow by copying, and
+ * leave holes in the heap that stay resident. */
+static void keep_large_blocks_mapped(void)
+{
+#ifdef __GLIBC__
+    (void)mallopt(M_MMAP_THRESHOLD, MAPPED_FROM_BYTES);
+    (void)mallopt(M_TRIM_THRESHOLD, 2 * MAPPED_FROM_BYTES);
+#endif
+}
+
 void process_prepare(void)
 {
+    keep_large_blocks_mapped();
     (void)signal(SIGPIPE, SIG_IGN);
     (void)signal(SIGXFSZ, SIG_IGN);
     process_allow_last_descriptor(false);

@@ -4,7 +4,8 @@
 
 #include <stdbool.h>
 
-/* Ignores the signals of failed writes, and raises the limit on descriptors to the hard one. */
+/* Tunes malloc, ignores the signals of failed writes, and raises the limit on descriptors to the
+ * hard one. */
 void process_prepare(void);
 
 /* One descriptor is kept back for a call that must work when they have run out. */
