@@ -1,11 +1,13 @@
 """Other tests prove things with the harness, so what it promises is tested too."""
 
+import contextlib
 import socket
 from pathlib import Path
 
 import pytest
 
 from harness import Client, run, strict_json
+from harness.notify import NotifySocket
 
 
 @pytest.mark.parametrize("text", [b"NaN", b"[-Infinity]", b'{"a":1,"a":2}', b'"\xff"', b'"\n"'])
@@ -65,3 +67,12 @@ def test_namespaces_have_their_own_names_and_cables(plc, namespace, make_namespa
     plc.dial(listener.port, "press.test").send(b"hello")
     assert listener.accept().receive(5) == b"hello"
     assert [name for _, name in socket.if_nameindex()] == ["lo", "eth0"]
+
+
+def test_no_earlier_notification_is_taken_for_a_new_one(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # The whole path may be too long for a socket.
+    with contextlib.closing(NotifySocket(Path("notify"))) as notify:
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as daemon:
+            for count in range(1, 50):
+                daemon.sendto(b"READY=1", "notify")
+                assert notify.catch_up() == count

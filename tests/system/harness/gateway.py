@@ -83,7 +83,7 @@ class Gateway:
         """launch(), then waits for READY=1. By then links listen; the broker may be yet to come,
         so call wait_online() before publishing a command."""
         __tracebackhide__ = True
-        first = len(self.notifications)
+        first = self._notify.catch_up()  # A run that was killed may have left a READY=1 unread.
         self.launch(config, prefix, env)
         self._expected_to_run = True
         self.pid = self.notifications[self._wait_notified("READY", first)].pid
@@ -93,7 +93,7 @@ class Gateway:
         __tracebackhide__ = True
         if config is not None:
             self.configure(config)
-        first = len(self.notifications)
+        first = self._notify.catch_up()
         self.signal(signal.SIGHUP)
         self._wait_notified("READY", self._wait_notified("RELOADING", first))
 

@@ -7,6 +7,9 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from .waiting import TIMEOUT_S
+
+MARKER = b"\0"
 UCRED = struct.Struct("iII")
 TIMEVAL = struct.Struct("ll")
 SO_TIMESTAMP = 29
@@ -31,14 +34,26 @@ class NotifySocket:
         self._socket.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMP, 1)
         self._socket.bind(str(path))
         path.chmod(0o666)
+        self._caught_up = threading.Event()
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
+
+    def catch_up(self) -> int:
+        """Waits until `received` has all that was sent so far, and returns how many that is."""
+        self._caught_up.clear()
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+            sender.sendto(MARKER, str(self.path))
+        assert self._caught_up.wait(TIMEOUT_S)
+        return len(self.received)
 
     def _read(self) -> None:
         while True:
             data, ancillary, _, _ = self._socket.recvmsg(65536, 256)
             if not data:
                 return
+            if data == MARKER:
+                self._caught_up.set()
+                continue
             extras = {kind: value for _, kind, value in ancillary}
             seconds, microseconds = TIMEVAL.unpack(extras[SO_TIMESTAMP])
             received_s = seconds + microseconds / 1e6 - self._wall_offset_s
