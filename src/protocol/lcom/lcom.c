@@ -75,7 +75,7 @@ static void realigned(struct session *session)
     session->channel.host->changed(session->channel.host->context);
 }
 
-/* Writes whatever has become due, but for the sign of life. */
+/* Writes whatever has become due, but for the sign of life. It may close the channel instead. */
 static void write_due(struct session *session)
 {
     lcom_outbound_check_pause(&session->outbound, session->alignment.send.ack_timeout_ms);
@@ -311,7 +311,7 @@ static void tick_conversation(struct session *session)
         return;
     lcom_alignment_tick(&session->alignment);
     write_due(session);
-    if (channel->now.mono_ms >= life_sign_due_ms(channel))
+    if (!channel->closed && channel->now.mono_ms >= life_sign_due_ms(channel))
         lcom_channel_write_config(channel, LCOM_LIFE_SIGN, session->alignment.offer.parameters);
 }
 
