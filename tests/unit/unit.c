@@ -16,6 +16,15 @@ struct bytes unit_hex(const char *hex)
     return kept;
 }
 
+struct timespec unit_fake_time(int64_t now_ms)
+{
+    /* A timer of no length expires only if the clock moves at all. */
+    static int64_t creep_ns;
+    creep_ns += 10;
+    const int64_t now_ns = now_ms * 1000000 + creep_ns;
+    return (struct timespec){.tv_sec = 1000 + now_ns / 1000000000, .tv_nsec = now_ns % 1000000000};
+}
+
 void unit_compare_hex(struct bytes actual, const char *hex, const char *file, int line)
 {
     struct buffer seen = {0};

@@ -47,11 +47,7 @@ static struct {
 int clock_gettime(clockid_t clock, struct timespec *now)
 {
     (void)clock;
-    /* A timer of no length expires only if the clock moves at all. */
-    static int64_t creep_ns;
-    creep_ns += 10;
-    const int64_t now_ns = rig.now_ms * 1000000 + creep_ns;
-    *now = (struct timespec){.tv_sec = 1000 + now_ns / 1000000000, .tv_nsec = now_ns % 1000000000};
+    *now = unit_fake_time(rig.now_ms);
     return 0;
 }
 
