@@ -73,6 +73,8 @@ enum {
     FAULT_MAX_VALUES = 3
 };
 
+#define FAULT_REMEDY_DESCRIPTORS "The gateway has run out of descriptors: raise LimitNOFILE"
+
 struct fault {
     enum fault_kind kind;
     int error_number;                 /* errno, or 0 */

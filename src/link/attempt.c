@@ -62,7 +62,7 @@ static const char *remedy_for(int error)
         return "Check that `bind` is an address of this host, of the same family as the PLC's";
     case EMFILE:
     case ENFILE:
-        return "The gateway has run out of descriptors: raise LimitNOFILE";
+        return FAULT_REMEDY_DESCRIPTORS;
     default:
         return "Check the cable, the PLC's power and address, and any firewall between";
     }

@@ -60,7 +60,7 @@ static const char *remedy_for(int error_number)
         return "Check that it runs, and listens on that address and port";
     case EMFILE:
     case ENFILE:
-        return "The gateway has run out of descriptors: raise LimitNOFILE";
+        return FAULT_REMEDY_DESCRIPTORS;
     default:
         return "Check mqtt.host, the network and any firewall on the way";
     }

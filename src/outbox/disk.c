@@ -42,7 +42,7 @@ static const char *remedy(int error_number)
                "kernel's log tells if the medium has failed)";
     case EMFILE:
     case ENFILE:
-        return "The gateway has run out of descriptors: raise LimitNOFILE";
+        return FAULT_REMEDY_DESCRIPTORS;
     default:
         return "Check that the folder exists, that the daemon's user may write to it and its "
                "files, and that no other program has them open";
