@@ -11,4 +11,8 @@ void *alloc_zeroed(size_t count, size_t size);
 void *alloc_resize(void *memory, size_t count, size_t size);
 char *alloc_text(const char *text);
 
+/* For a block from malloc() that is about to be filled; alloc_resize() does it by itself. To fill a
+ * very large one page by page would cost more in faults than in copying. Returns `memory`. */
+void *alloc_prefer_huge_pages(void *memory, size_t size);
+
 #endif

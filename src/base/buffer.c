@@ -25,7 +25,10 @@ uint64_t bytes_hash(uint64_t hash, struct bytes bytes)
 void buffer_grow(struct buffer *buffer, size_t extra)
 {
     /* An overflow becomes a request that must fail. */
-    const size_t needed = extra <= SIZE_MAX - buffer->size ? buffer->size + extra : SIZE_MAX;
+    size_t needed = extra <= SIZE_MAX - buffer->size ? buffer->size + extra : SIZE_MAX;
+    /* A little mostly follows a very large piece, which should not have to move for it. */
+    if (needed < SIZE_MAX / 2)
+        needed += needed / 512;
     size_t capacity = buffer->capacity + buffer->capacity / 2;
     if (capacity < needed)
         capacity = needed;

@@ -57,7 +57,7 @@ static const struct item *next_waiting(struct outbox *outbox)
 static bool must_wait(const struct outbox *outbox)
 {
     const struct disk *disk = &outbox->disk;
-    if (outbox->read_failed || disk->salvage != NULL)
+    if (outbox->read_failed || outbox->uncommitted != NULL || disk->salvage != NULL)
         return true;
     /* Each further row that is refused would add to the memory. */
     if (disk->state != DISK_WORKING)

@@ -20,6 +20,9 @@ struct item {
     int64_t id;      /* its place in the queue, and its row on disk */
     uint64_t ticket; /* 0 for the copy of a message that is on disk */
     int64_t received_ms;
+    /* The checksum so far, with that much of the payload. It holds only for this id. */
+    uint64_t hash;
+    uint32_t hashed_size;
     uint32_t topic_size;
     uint32_t payload_size;
     uint32_t correlation_size;

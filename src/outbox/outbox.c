@@ -165,7 +165,8 @@ int64_t outbox_deadline_ms(const struct outbox *outbox)
 {
     const struct disk *disk = &outbox->disk;
     if (outbox->limits_changed || outbox->read_failed || outbox->check_is_due ||
-        outbox->fold_is_due || disk->salvage != NULL || outbox->reclaim_start_ms != CLOCK_NEVER)
+        outbox->uncommitted != NULL || outbox->fold_is_due || disk->salvage != NULL ||
+        outbox->reclaim_start_ms != CLOCK_NEVER)
         return 0;
     int64_t next_ms = tidy_ms(outbox);
     if (outbox->pacing)
@@ -185,12 +186,14 @@ static void flush_due(struct outbox *outbox, int64_t now_ms)
             disk_works(outbox);
         return;
     }
-    for (size_t i = 0; i < QUEUE_COUNT && outbox->disk.state == DISK_WORKING; i++) {
+    for (size_t i = 0;
+         i < QUEUE_COUNT && outbox->disk.state == DISK_WORKING && outbox->uncommitted == NULL;
+         i++) {
         struct queue *queue = &outbox->queues[i];
         if (now_ms >= queue->due_ms)
             reschedule(outbox, queue);
         if (now_ms >= flush_ms(outbox, queue))
-            (void)writer_flush(outbox, queue, now_ms);
+            (void)writer_flush(outbox, queue, FLUSH_IN_TICKS, now_ms);
     }
 }
 
@@ -278,18 +281,21 @@ static bool fold_log(struct outbox *outbox, int64_t now_ms)
 
 void outbox_tick(struct outbox *outbox, int64_t now_ms)
 {
+    const uint64_t syncs = outbox->syncs;
+    const bool has_committed = writer_commit_large(outbox, now_ms);
     outbox->check_is_due = false;
     disk_check(outbox, now_ms);
     if (fold_log(outbox, now_ms))
         return;
-    const uint64_t syncs = outbox->syncs;
     rest_after_reclaim(outbox, now_ms);
     if (outbox->disk.salvage != NULL)
         disk_salvage_step(outbox, now_ms);
     if (outbox->pacing && now_ms >= pace_end_ms(outbox))
         outbox->pacing = false;
-    flush_due(outbox, now_ms);
-    tidy(outbox, now_ms);
+    if (!has_committed)
+        flush_due(outbox, now_ms);
+    if (outbox->uncommitted == NULL)
+        tidy(outbox, now_ms);
     if (outbox->syncs != syncs) {
         outbox->written_ms = now_ms;
         outbox->fold_is_due =
@@ -319,7 +325,6 @@ static void take_settings(struct outbox *outbox, const struct outbox_settings *s
 {
     outbox->settings = *settings;
     outbox->settings.directory = outbox->disk.folder.path;
-    outbox->quota = quota_of(settings->max_size);
 }
 
 struct outbox *outbox_open(const struct outbox_settings *settings, struct fault_sink faults,
@@ -328,6 +333,7 @@ struct outbox *outbox_open(const struct outbox_settings *settings, struct fault_
     struct outbox *outbox = alloc_zeroed(1, sizeof *outbox);
     folder_init(&outbox->disk.folder, settings->directory);
     take_settings(outbox, settings);
+    outbox->quota = quota_of(settings->max_size);
     outbox->faults = faults;
     outbox->disk.fault = FAULT_KIND_COUNT;
     outbox->reclaim_start_ms = CLOCK_NEVER;
@@ -351,14 +357,15 @@ static bool sync_for_close(struct outbox *outbox)
 {
     /* Nothing is scheduled any more, so the time only has to be past every pause. */
     const int64_t now_ms = CLOCK_NEVER / 2;
+    (void)writer_commit_large(outbox, now_ms);
     disk_check(outbox, now_ms);
     if (!disk_provide(outbox, now_ms))
         return false;
     while (writer_has_deletions(outbox))
         if (!writer_delete_step(outbox, now_ms))
             return false;
-    return writer_flush(outbox, &outbox->queues[QUEUE_REFUSED], now_ms) &&
-           writer_flush(outbox, &outbox->queues[QUEUE_WAITING], now_ms);
+    return writer_flush(outbox, &outbox->queues[QUEUE_REFUSED], FLUSH_AT_ONCE, now_ms) &&
+           writer_flush(outbox, &outbox->queues[QUEUE_WAITING], FLUSH_AT_ONCE, now_ms);
 }
 
 bool outbox_close(struct outbox *outbox)

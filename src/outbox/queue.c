@@ -99,8 +99,10 @@ void queue_finish(struct queue *queue, const struct store *store, int64_t id, st
 void queue_rebase(struct queue *queue, int64_t last_id)
 {
     for (struct item *item = items_first(&queue->memory); item != NULL;
-         item = items_after(&queue->memory, item))
+         item = items_after(&queue->memory, item)) {
         item->id += last_id;
+        item->hashed_size = 0;
+    }
     queue->next_id += last_id;
     spans_free(&queue->done);
     queue->done_amount = (struct amount){0};

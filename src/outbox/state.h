@@ -71,6 +71,9 @@ struct outbox {
     struct retry retry;
     struct awaiting awaiting;
     struct oversize oversize;
+    /* The queue whose first item is in an open transaction, or NULL. Until the next tick has
+     * committed that, nothing else may use the store. */
+    struct queue *uncommitted;
     uint64_t last_ticket;
     uint64_t refused_ticket; /* the lowest of a refused message in memory, or 0 */
     uint32_t epoch;          /* receipts of an earlier one mean nothing */
@@ -148,8 +151,18 @@ void disk_salvage_step(struct outbox *outbox, int64_t now_ms);
 
 /* writer.c. These return false after they have dealt with a failure. */
 
+enum flush_mode {
+    FLUSH_AT_ONCE,
+    /* A large message takes several calls, so that the links have a turn between them. One of those
+     * may leave it `uncommitted`. */
+    FLUSH_IN_TICKS,
+};
+
 /* Writes all that the queue holds in memory. */
-bool writer_flush(struct outbox *outbox, struct queue *queue, int64_t now_ms);
+bool writer_flush(struct outbox *outbox, struct queue *queue, enum flush_mode mode, int64_t now_ms);
+
+/* Ends the transaction that was left open. Returns whether there was one, also after a failure. */
+bool writer_commit_large(struct outbox *outbox, int64_t now_ms);
 
 /* Each does one transaction of a bounded size. */
 bool writer_delete_step(struct outbox *outbox, int64_t now_ms);

@@ -1,13 +1,13 @@
 #include "outbox/store.h"
 
 #include "base/alloc.h"
+#include "outbox/checksum.h"
+#include "outbox/gather.h"
+#include "outbox/sql.h"
 #include "outbox/wal.h"
 
-#include <endian.h>
-#include <errno.h>
 #include <inttypes.h>
 #include <limits.h>
-#include <sqlite3.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -33,12 +33,11 @@ enum query {
 };
 
 struct store {
-    sqlite3 *db;
+    struct sql sql;
     sqlite3_stmt *queries[QUEUE_COUNT][QUERY_COUNT];
     sqlite3_stmt *mark_summed;
     struct store_content content;
     struct store_content staged; /* what `content` becomes with the commit */
-    struct store_error error;
     size_t page_bytes;
     uint64_t unsummed;   /* the newest waiting messages, which `totals` does not count yet */
     bool marked;         /* the file may have the row `summed` */
@@ -47,7 +46,6 @@ struct store {
     int most_log_frames; /* a checkpoint is due at this many */
     bool gives_log_back; /* its space, at the next checkpoint */
     bool blank;          /* it has no tables yet */
-    bool damaged;
 };
 
 #define COLUMNS                                                                                    \
@@ -84,101 +82,6 @@ static const char *const query_texts[QUERY_COUNT][2] = {
                           "'"},
 };
 
-static bool sql_is_fine(const struct store *store)
-{
-    return store->error.trouble == STORE_FINE;
-}
-
-/* The first failure sticks, and makes the sql_ functions do nothing until it is reset. */
-static void sql_fail(struct store *store, enum store_trouble trouble, int error_number,
-                     const char *reason)
-{
-    if (!sql_is_fine(store))
-        return;
-    store->error = (struct store_error){.trouble = trouble, .error_number = error_number};
-    (void)snprintf(store->error.reason, sizeof store->error.reason, "%s", reason);
-    store->damaged |= trouble == STORE_DAMAGED;
-}
-
-static enum store_trouble trouble_of(int status)
-{
-    switch (status & 0xff) {
-    case SQLITE_CORRUPT:
-    case SQLITE_NOTADB:
-    case SQLITE_ERROR:      /* a table or column is missing */
-    case SQLITE_CONSTRAINT: /* an id that cannot be there yet */
-    case SQLITE_TOOBIG:
-        return STORE_DAMAGED;
-    default:
-        return status == SQLITE_IOERR_READ || status == SQLITE_IOERR_CORRUPTFS ? STORE_DAMAGED
-                                                                               : STORE_UNWRITABLE;
-    }
-}
-
-static int cause_of(const struct store *store, int status)
-{
-    switch (status & 0xff) {
-    case SQLITE_FULL:
-        return ENOSPC;
-    case SQLITE_CANTOPEN:
-        return sqlite3_system_errno(store->db);
-    case SQLITE_IOERR:
-        /* A failed COMMIT leaves sqlite3_system_errno() at 0, or at the cause of an older error. */
-        return errno;
-    default:
-        return 0;
-    }
-}
-
-/* Returns whether the status is a good one. Call it straight after SQLite, while errno holds. */
-static bool sql_check(struct store *store, int status)
-{
-    if (status == SQLITE_OK || status == SQLITE_ROW || status == SQLITE_DONE)
-        return true;
-    const int error_number = cause_of(store, status);
-    sql_fail(store, trouble_of(status), error_number,
-             error_number != 0 ? strerror(error_number) : sqlite3_errmsg(store->db));
-    return false;
-}
-
-static void sql_execute(struct store *store, const char *sql)
-{
-    errno = 0;
-    if (sql_is_fine(store))
-        sql_check(store, sqlite3_exec(store->db, sql, NULL, NULL, NULL));
-}
-
-static void sql_set_pragma(struct store *store, const char *name, int64_t value)
-{
-    char sql[80];
-    (void)snprintf(sql, sizeof sql, "PRAGMA %s = %lld", name, (long long)value);
-    sql_execute(store, sql);
-}
-
-/* Whether it yielded a row. If not, it has been reset. */
-static bool sql_step(struct store *store, sqlite3_stmt *query)
-{
-    if (sql_is_fine(store)) {
-        errno = 0;
-        const int status = sqlite3_step(query);
-        if (sql_check(store, status) && status == SQLITE_ROW)
-            return true;
-    }
-    sqlite3_reset(query);
-    return false;
-}
-
-static int64_t sql_ask_number(struct store *store, const char *sql)
-{
-    sqlite3_stmt *query = NULL;
-    errno = 0;
-    if (sql_is_fine(store))
-        sql_check(store, sqlite3_prepare_v2(store->db, sql, -1, &query, NULL));
-    const int64_t number = sql_step(store, query) ? sqlite3_column_int64(query, 0) : 0;
-    sqlite3_finalize(query);
-    return number;
-}
-
 static uint64_t column_count(sqlite3_stmt *query, int column)
 {
     const int64_t value = sqlite3_column_int64(query, column);
@@ -189,54 +92,54 @@ static uint64_t column_count(sqlite3_stmt *query, int column)
 static void stage_last_id(struct store *store, enum queue_kind kind)
 {
     sqlite3_stmt *query = store->queries[kind][QUERY_LAST_ID];
-    if (!sql_step(store, query))
+    if (!sql_step(&store->sql, query))
         return;
     const bool empty = sqlite3_column_type(query, 0) == SQLITE_NULL;
     const int64_t last_id = sqlite3_column_int64(query, 0);
     sqlite3_reset(query);
     struct store_content *staged = &store->staged;
     if ((!empty && last_id <= 0) || last_id > LARGEST_ID || staged->spent_id[kind] > LARGEST_ID)
-        sql_fail(store, STORE_DAMAGED, 0, "impossible row id");
+        sql_fail(&store->sql, STORE_DAMAGED, 0, "impossible row id");
     staged->last_id[kind] = last_id > staged->spent_id[kind] ? last_id : 0;
     if (staged->last_id[kind] > 0)
         return;
     /* The manual tells how to discard the refused messages while the daemon is stopped. */
     const bool discarded = empty && kind == QUEUE_REFUSED && store->content.last_id[kind] == 0;
     if (staged->totals[kind].messages > 0 && !discarded)
-        sql_fail(store, STORE_DAMAGED, 0, "rows are missing");
+        sql_fail(&store->sql, STORE_DAMAGED, 0, "rows are missing");
     staged->totals[kind] = (struct amount){0};
 }
 
 static void stage_sizes(struct store *store)
 {
-    const uint64_t pages = (uint64_t)sql_ask_number(store, "PRAGMA page_count");
-    const uint64_t free_pages = (uint64_t)sql_ask_number(store, "PRAGMA freelist_count");
+    const uint64_t pages = (uint64_t)sql_ask_number(&store->sql, "PRAGMA page_count");
+    const uint64_t free_pages = (uint64_t)sql_ask_number(&store->sql, "PRAGMA freelist_count");
     if (free_pages > pages)
-        sql_fail(store, STORE_DAMAGED, 0, "impossible count of free pages");
+        sql_fail(&store->sql, STORE_DAMAGED, 0, "impossible count of free pages");
     store->staged.used_bytes = (pages - free_pages) * store->page_bytes;
     store->staged.free_bytes = free_pages * store->page_bytes;
 }
 
 static void prepare_queries(struct store *store, enum queue_kind kind)
 {
-    for (size_t i = 0; i < QUERY_COUNT && sql_is_fine(store); i++) {
-        char sql[256];
-        (void)snprintf(sql, sizeof sql, "%s%s%s", query_texts[i][0], table_names[kind],
+    for (size_t i = 0; i < QUERY_COUNT; i++) {
+        char text[256];
+        (void)snprintf(text, sizeof text, "%s%s%s", query_texts[i][0], table_names[kind],
                        query_texts[i][1]);
-        sql_check(store, sqlite3_prepare_v2(store->db, sql, -1, &store->queries[kind][i], NULL));
+        store->queries[kind][i] = sql_prepare(&store->sql, text);
     }
 }
 
 static void stage_totals(struct store *store, enum queue_kind kind)
 {
     sqlite3_stmt *totals = store->queries[kind][QUERY_GET_TOTALS];
-    if (sql_step(store, totals)) {
+    if (sql_step(&store->sql, totals)) {
         store->staged.totals[kind] = (struct amount){
             column_count(totals, 0), column_count(totals, 1), column_count(totals, 2)};
         store->staged.spent_id[kind] = (int64_t)column_count(totals, 3);
         sqlite3_reset(totals);
     } else {
-        sql_fail(store, STORE_DAMAGED, 0, "its totals are missing");
+        sql_fail(&store->sql, STORE_DAMAGED, 0, "its totals are missing");
     }
 }
 
@@ -252,13 +155,13 @@ static struct span measure(struct store *store, enum queue_kind kind, struct spa
 {
     sqlite3_stmt *rows = store->queries[kind][QUERY_MEASURE];
     bind_span(rows, span);
-    while (sql_step(store, rows)) {
+    while (sql_step(&store->sql, rows)) {
         amount_add(found, (struct amount){1, column_count(rows, 2), column_count(rows, 1)});
         if (found->bytes >= bytes) {
             span.last = sqlite3_column_int64(rows, 0);
             sqlite3_reset(rows);
             if (span.last < span.first)
-                sql_fail(store, STORE_DAMAGED, 0, "impossible row");
+                sql_fail(&store->sql, STORE_DAMAGED, 0, "impossible row");
             break;
         }
     }
@@ -270,8 +173,9 @@ static struct span measure(struct store *store, enum queue_kind kind, struct spa
 static void stage_unsummed(struct store *store, bool is_damaged)
 {
     const int64_t first_id = sql_ask_number(
-        store, "SELECT s.spent_id + 1 FROM totals s JOIN totals w USING (messages, bytes, records) "
-               "WHERE s.name = 'summed' AND w.name = 'waiting'");
+        &store->sql,
+        "SELECT s.spent_id + 1 FROM totals s JOIN totals w USING (messages, bytes, records) "
+        "WHERE s.name = 'summed' AND w.name = 'waiting'");
     store->marked = first_id > 0;
     if (!store->marked)
         return;
@@ -280,7 +184,7 @@ static void stage_unsummed(struct store *store, bool is_damaged)
     /* Their ids have no gaps and their pages are in the log, so lost ones are counted too. The
      * damage may have hit the newest sums, which doubles their number. */
     if (is_damaged && first_id > 1 && first_id < LARGEST_ID) {
-        const char *log = sqlite3_filename_wal(sqlite3_db_filename(store->db, "main"));
+        const char *log = sqlite3_filename_wal(sqlite3_db_filename(store->sql.db, "main"));
         const int64_t written =
             wal_highest_row_id(log, first_id + INT64_C(3) * MOST_UNSUMMED) - first_id + 1;
         const int64_t lost = written - (int64_t)found.messages;
@@ -293,7 +197,7 @@ static void stage_unsummed(struct store *store, bool is_damaged)
 
 static void load(struct store *store)
 {
-    store->page_bytes = (size_t)sql_ask_number(store, "PRAGMA page_size");
+    store->page_bytes = (size_t)sql_ask_number(&store->sql, "PRAGMA page_size");
     for (enum queue_kind kind = 0; kind < QUEUE_COUNT; kind++) {
         prepare_queries(store, kind);
         stage_totals(store, kind);
@@ -301,10 +205,8 @@ static void load(struct store *store)
             stage_unsummed(store, false);
         stage_last_id(store, kind);
     }
-    if (sql_is_fine(store))
-        sql_check(store,
-                  sqlite3_prepare_v2(store->db, "REPLACE INTO totals VALUES ('summed', ?, ?, ?, ?)",
-                                     -1, &store->mark_summed, NULL));
+    store->mark_summed =
+        sql_prepare(&store->sql, "REPLACE INTO totals VALUES ('summed', ?, ?, ?, ?)");
     stage_sizes(store);
     store->content = store->staged;
 }
@@ -314,64 +216,55 @@ static void load_damaged(struct store *store)
 {
     prepare_queries(store, QUEUE_WAITING);
     prepare_queries(store, QUEUE_REFUSED);
-    if (!sql_is_fine(store))
+    if (!sql_is_fine(&store->sql))
         return;
     stage_totals(store, QUEUE_WAITING);
     stage_totals(store, QUEUE_REFUSED);
-    if (!sql_is_fine(store) || store->staged.spent_id[QUEUE_WAITING] > LARGEST_ID)
+    if (!sql_is_fine(&store->sql) || store->staged.spent_id[QUEUE_WAITING] > LARGEST_ID)
         store->staged = (struct store_content){.uncounted = true};
     else
         stage_unsummed(store, true);
-    store->error.trouble = STORE_FINE;
+    sql_forget_failure(&store->sql);
     store->content = store->staged;
     store_abandon(store);
 }
 
 static void identify(struct store *store)
 {
-    const int64_t application = sql_ask_number(store, "PRAGMA application_id");
-    const int64_t version = sql_ask_number(store, "PRAGMA user_version");
+    const int64_t application = sql_ask_number(&store->sql, "PRAGMA application_id");
+    const int64_t version = sql_ask_number(&store->sql, "PRAGMA user_version");
     if (application == APPLICATION_ID && version > SCHEMA_VERSION) {
         char reason[64];
         (void)snprintf(reason, sizeof reason, "format %lld, not %d", (long long)version,
                        SCHEMA_VERSION);
-        sql_fail(store, STORE_TOO_NEW, 0, reason);
+        sql_fail(&store->sql, STORE_TOO_NEW, 0, reason);
     } else if (application != APPLICATION_ID || version != SCHEMA_VERSION) {
-        store->blank = sql_ask_number(store, "SELECT count(*) FROM sqlite_master") == 0;
+        store->blank = sql_ask_number(&store->sql, "SELECT count(*) FROM sqlite_master") == 0;
         if (!store->blank)
-            sql_fail(store, STORE_DAMAGED, 0, "it is not an outbox");
+            sql_fail(&store->sql, STORE_DAMAGED, 0, "it is not an outbox");
     }
 }
 
 static void keep_log_on_close(struct store *store, bool keep)
 {
-    if (store->db != NULL)
-        sqlite3_db_config(store->db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, (int)keep, NULL);
+    if (store->sql.db != NULL)
+        sqlite3_db_config(store->sql.db, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, (int)keep, NULL);
 }
 
 static struct store *attach(const char *path, const char *options, int flags)
 {
-    struct buffer uri = {0};
-    buffer_append_text(&uri, "file:");
-    for (const char *letter = path; *letter != '\0'; letter++)
-        buffer_printf(&uri, "%%%02x", (unsigned char)*letter);
-    buffer_append_text(&uri, options);
-
     struct store *store = alloc_zeroed(1, sizeof *store);
-    flags |= SQLITE_OPEN_URI | SQLITE_OPEN_NOMUTEX;
-    if (sql_check(store, sqlite3_open_v2(buffer_text(&uri), &store->db, flags, NULL)))
-        sqlite3_extended_result_codes(store->db, 1);
-    buffer_free(&uri);
+    store->sql = sql_open(path, options, flags);
     keep_log_on_close(store, true);
     /* With one user the log's index can stay in memory, and no reader can hold up a checkpoint. */
-    sql_execute(store, "PRAGMA locking_mode = EXCLUSIVE");
+    sql_execute(&store->sql, "PRAGMA locking_mode = EXCLUSIVE");
     return store;
 }
 
 static struct store *unless_failed(struct store *store, struct store_error *error)
 {
-    *error = store->error;
-    if (sql_is_fine(store))
+    *error = store->sql.error;
+    if (sql_is_fine(&store->sql))
         return store;
     store_abandon(store);
     store_close(store);
@@ -420,8 +313,8 @@ struct store *store_open_read_only(const char *path, struct store_error *error)
         return NULL;
     identify(store);
     if (log_hides_commits(path))
-        sql_fail(store, STORE_DAMAGED, 0, "its log is broken before its last commit");
-    sql_set_pragma(store, "cache_size", 16);
+        sql_fail(&store->sql, STORE_DAMAGED, 0, "its log is broken before its last commit");
+    sql_set_pragma(&store->sql, "cache_size", 16);
     if (!store->blank)
         load(store);
     return unless_failed(store, error);
@@ -430,29 +323,28 @@ struct store *store_open_read_only(const char *path, struct store_error *error)
 struct store *store_open_damaged(const char *path)
 {
     struct store_error error;
-    wal_vfs_register();
     struct store *store = attach_read_only(
         path, log_hides_commits(path) ? "?vfs=" WAL_VFS_NAME : "?vfs=unix-none", &error);
     if (store == NULL)
         return NULL;
     /* This writes nothing. It makes SQLite accept a file that is shorter than its header says. */
-    sql_execute(store, "PRAGMA writable_schema = ON; PRAGMA cache_size = 16");
+    sql_execute(&store->sql, "PRAGMA writable_schema = ON; PRAGMA cache_size = 16");
     load_damaged(store);
     return unless_failed(store, &error);
 }
 
 void store_abandon(struct store *store)
 {
-    store->damaged = true;
+    store->sql.damaged = true;
 }
 
 static void create(struct store *store)
 {
     store_begin(store);
-    sql_execute(store, schema);
-    sql_set_pragma(store, "application_id", APPLICATION_ID);
-    sql_set_pragma(store, "user_version", SCHEMA_VERSION);
-    sql_execute(store, "COMMIT; PRAGMA wal_checkpoint(TRUNCATE)");
+    sql_execute(&store->sql, schema);
+    sql_set_pragma(&store->sql, "application_id", APPLICATION_ID);
+    sql_set_pragma(&store->sql, "user_version", SCHEMA_VERSION);
+    sql_execute(&store->sql, "COMMIT; PRAGMA wal_checkpoint(TRUNCATE)");
 }
 
 struct store *store_open(const char *path, struct store_error *error)
@@ -465,23 +357,24 @@ struct store *store_open(const char *path, struct store_error *error)
     }
     /* A power cut can spoil the whole block that is being written. With `psow=0` SQLite repeats a
      * commit's last frame up to the end of its block, so no later write touches synced data. */
-    struct store *store = attach(path, "?psow=0", SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE);
+    struct store *store =
+        attach(path, "?psow=0&vfs=" GATHER_VFS_NAME, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE);
     identify(store);
     if (store->blank) {
-        sql_set_pragma(store, "page_size", NEW_PAGE_BYTES);
-        sql_execute(store, "PRAGMA auto_vacuum = INCREMENTAL");
+        sql_set_pragma(&store->sql, "page_size", NEW_PAGE_BYTES);
+        sql_execute(&store->sql, "PRAGMA auto_vacuum = INCREMENTAL");
     }
     /* Debian turns secure_delete on, which would write each freed page once more. */
-    sql_execute(store,
+    sql_execute(&store->sql,
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -256;"
                 "PRAGMA secure_delete = OFF; PRAGMA temp_store = MEMORY");
-    if (store->blank && sql_is_fine(store))
+    if (store->blank && sql_is_fine(&store->sql))
         create(store);
     store->blank = false;
     /* The log of an earlier run may end within a block, so nothing is added to it. */
     store->log_frames = INT_MAX;
     load(store);
-    if (sql_is_fine(store))
+    if (sql_is_fine(&store->sql))
         keep_log_on_close(store, false);
     return unless_failed(store, error);
 }
@@ -500,11 +393,11 @@ static void write_totals(struct store *store)
     for (enum queue_kind kind = 0; kind < QUEUE_COUNT; kind++) {
         sqlite3_stmt *query = store->queries[kind][QUERY_SET_TOTALS];
         bind_totals(query, staged->totals[kind], staged->spent_id[kind]);
-        sql_step(store, query);
+        sql_step(&store->sql, query);
     }
     bind_totals(store->mark_summed, staged->totals[QUEUE_WAITING],
                 store_last_used_id(staged, QUEUE_WAITING));
-    sql_step(store, store->mark_summed);
+    sql_step(&store->sql, store->mark_summed);
     store->marked = true;
 }
 
@@ -512,18 +405,18 @@ void store_close(struct store *store)
 {
     if (store == NULL)
         return;
-    if (store->marked && !store->damaged && sqlite3_db_readonly(store->db, "main") == 0) {
+    if (store->marked && !store->sql.damaged && sqlite3_db_readonly(store->sql.db, "main") == 0) {
         store_begin(store);
         write_totals(store);
-        sql_execute(store, "DELETE FROM totals WHERE name = 'summed'; COMMIT");
+        sql_execute(&store->sql, "DELETE FROM totals WHERE name = 'summed'; COMMIT");
     }
-    if (store->damaged)
+    if (store->sql.damaged)
         keep_log_on_close(store, true);
     sqlite3_finalize(store->mark_summed);
     for (size_t kind = 0; kind < QUEUE_COUNT; kind++)
         for (size_t i = 0; i < QUERY_COUNT; i++)
             sqlite3_finalize(store->queries[kind][i]);
-    sqlite3_close(store->db);
+    sqlite3_close(store->sql.db);
     free(store);
 }
 
@@ -534,7 +427,7 @@ const struct store_content *store_content(const struct store *store)
 
 const struct store_error *store_error(const struct store *store)
 {
-    return &store->error;
+    return &store->sql.error;
 }
 
 static int note_log_frames(void *context, sqlite3 *db, const char *name, int frames)
@@ -554,37 +447,23 @@ bool store_should_fold_log(const struct store *store)
 /* SQLite's automatic checkpoint would keep a failure to itself, and let the log grow. */
 bool store_fold_log(struct store *store)
 {
-    store->error.trouble = STORE_FINE;
+    sql_forget_failure(&store->sql);
     if (!store_should_fold_log(store))
         return true;
-    sql_execute(store, store->gives_log_back ? "PRAGMA wal_checkpoint(TRUNCATE)"
-                                             : "PRAGMA wal_checkpoint");
+    sql_execute(&store->sql, store->gives_log_back ? "PRAGMA wal_checkpoint(TRUNCATE)"
+                                                   : "PRAGMA wal_checkpoint");
     store->gives_log_back = false;
-    if (sql_is_fine(store))
+    if (sql_is_fine(&store->sql))
         store->log_frames = 0;
-    return sql_is_fine(store);
+    return sql_is_fine(&store->sql);
 }
 
 void store_limit_log(struct store *store, size_t bytes)
 {
-    store->error.trouble = STORE_FINE;
+    sql_forget_failure(&store->sql);
     store->most_log_frames = (int)(bytes / store->page_bytes);
-    sqlite3_wal_hook(store->db, note_log_frames, store);
-    sql_set_pragma(store, "journal_size_limit", (int64_t)bytes * 2);
-}
-
-/* SQLite checks the structure of its pages, but not what a row says. Part of the file's format. */
-static int64_t checksum(int64_t id, const struct message *message)
-{
-    const struct bytes topic = bytes_of_text(message->topic);
-    const uint64_t numbers[] = {
-        htobe64((uint64_t)id),     htobe64(message->qos), htobe64(message->retain),
-        htobe64(message->records), htobe64(topic.size),   htobe64(message->correlation.size),
-    };
-    uint64_t hash =
-        bytes_hash(BYTES_HASH_START, (struct bytes){(const uint8_t *)numbers, sizeof numbers});
-    hash = bytes_hash(bytes_hash(hash, topic), message->correlation);
-    return (int64_t)(bytes_hash(hash, message->payload) & INT64_MAX);
+    sqlite3_wal_hook(store->sql.db, note_log_frames, store);
+    sql_set_pragma(&store->sql, "journal_size_limit", (int64_t)bytes * 2);
 }
 
 static struct bytes column_bytes(sqlite3_stmt *query, int column)
@@ -596,15 +475,15 @@ static struct bytes column_bytes(sqlite3_stmt *query, int column)
 bool store_read(struct store *store, enum queue_kind kind, int64_t after_id, size_t bytes,
                 struct items *out)
 {
-    store->error.trouble = STORE_FINE;
+    sql_forget_failure(&store->sql);
     if (store->blank)
         return true;
     sqlite3_stmt *query = store->queries[kind][QUERY_READ];
     if (after_id < store->content.spent_id[kind])
         after_id = store->content.spent_id[kind];
     sqlite3_bind_int64(query, 1, after_id);
-    const int64_t last_id = store->damaged ? LARGEST_ID : store->content.last_id[kind];
-    while (out->footprint < bytes && sql_step(store, query)) {
+    const int64_t last_id = store->sql.damaged ? LARGEST_ID : store->content.last_id[kind];
+    while (out->footprint < bytes && sql_step(&store->sql, query)) {
         const int64_t id = sqlite3_column_int64(query, 0);
         const struct message message = {
             .qos = (uint8_t)sqlite3_column_int(query, 1),
@@ -615,23 +494,23 @@ bool store_read(struct store *store, enum queue_kind kind, int64_t after_id, siz
             .payload = column_bytes(query, 6),
         };
         if (id <= after_id || id > last_id || message.topic == NULL || message.qos > 2)
-            sql_fail(store, STORE_DAMAGED, 0, "impossible row");
-        else if (sqlite3_column_int64(query, 7) != checksum(id, &message))
-            sql_fail(store, STORE_DAMAGED, 0, "a message does not match its checksum");
+            sql_fail(&store->sql, STORE_DAMAGED, 0, "impossible row");
+        else if (sqlite3_column_int64(query, 7) != checksum_of_message(id, &message))
+            sql_fail(&store->sql, STORE_DAMAGED, 0, "a message does not match its checksum");
         else
             items_add(out, id, &message);
         after_id = id;
     }
     sqlite3_reset(query);
-    store->damaged |= !sql_is_fine(store);
-    return sql_is_fine(store);
+    store->sql.damaged |= !sql_is_fine(&store->sql);
+    return sql_is_fine(&store->sql);
 }
 
 void store_begin(struct store *store)
 {
     store->staged = store->content;
     (void)store_fold_log(store);
-    sql_execute(store, "BEGIN IMMEDIATE");
+    sql_execute(&store->sql, "BEGIN IMMEDIATE");
 }
 
 bool store_commit(struct store *store)
@@ -642,15 +521,15 @@ bool store_commit(struct store *store)
     if (sums)
         write_totals(store);
     stage_sizes(store);
-    sql_execute(store, "COMMIT");
-    store->totals_are_due = !sql_is_fine(store);
-    if (sql_is_fine(store)) {
+    sql_execute(&store->sql, "COMMIT");
+    store->totals_are_due = !sql_is_fine(&store->sql);
+    if (sql_is_fine(&store->sql)) {
         store->content = store->staged;
         store->unsummed = sums ? 0 : store->unsummed;
-    } else if (sqlite3_get_autocommit(store->db) == 0) {
-        (void)sqlite3_exec(store->db, "ROLLBACK", NULL, NULL, NULL);
+    } else if (sqlite3_get_autocommit(store->sql.db) == 0) {
+        (void)sqlite3_exec(store->sql.db, "ROLLBACK", NULL, NULL, NULL);
     }
-    return sql_is_fine(store);
+    return sql_is_fine(&store->sql);
 }
 
 void store_insert(struct store *store, enum queue_kind kind, int64_t id, const struct item *item)
@@ -665,8 +544,8 @@ void store_insert(struct store *store, enum queue_kind kind, int64_t id, const s
     sqlite3_bind_blob(query, 6, item->correlation_size > 0 ? message.correlation.data : NULL,
                       (int)item->correlation_size, SQLITE_STATIC);
     sqlite3_bind_blob(query, 7, message.payload.data, (int)item->payload_size, SQLITE_STATIC);
-    sqlite3_bind_int64(query, 8, checksum(id, &message));
-    sql_step(store, query);
+    sqlite3_bind_int64(query, 8, checksum_of_item(id, item));
+    sql_step(&store->sql, query);
     amount_add(&store->staged.totals[kind], item_amount(item));
     const bool follows =
         kind == QUEUE_WAITING && id == store_last_used_id(&store->staged, kind) + 1;
@@ -679,11 +558,11 @@ void store_insert(struct store *store, enum queue_kind kind, int64_t id, const s
 
 struct store_row store_find_large(struct store *store, enum queue_kind kind, uint64_t bytes)
 {
-    store->error.trouble = STORE_FINE;
+    sql_forget_failure(&store->sql);
     struct store_row found = {0};
     sqlite3_stmt *rows = store->queries[kind][QUERY_MEASURE];
     bind_span(rows, (struct span){store->content.spent_id[kind] + 1, LARGEST_ID});
-    for (uint64_t passed = 0; passed / 2 <= bytes && sql_step(store, rows);) {
+    for (uint64_t passed = 0; passed / 2 <= bytes && sql_step(&store->sql, rows);) {
         const struct store_row row = {sqlite3_column_int64(rows, 0), column_count(rows, 2)};
         if (row.bytes > bytes)
             found = row;
@@ -698,7 +577,7 @@ static void delete_rows(struct store *store, enum queue_kind kind, struct span s
 {
     store->totals_are_due = true;
     bind_span(store->queries[kind][QUERY_DELETE], span);
-    sql_step(store, store->queries[kind][QUERY_DELETE]);
+    sql_step(&store->sql, store->queries[kind][QUERY_DELETE]);
 }
 
 int64_t store_remove(struct store *store, enum queue_kind kind, struct span span, uint64_t bytes,
@@ -740,11 +619,11 @@ void store_purge(struct store *store, enum queue_kind kind, uint64_t bytes)
 void store_set_progress(struct store *store, const struct salvage_progress *progress)
 {
     if (progress == NULL) {
-        sql_execute(store, "DROP TABLE IF EXISTS salvage");
+        sql_execute(&store->sql, "DROP TABLE IF EXISTS salvage");
         return;
     }
-    struct buffer sql = {0};
-    buffer_printf(&sql,
+    struct buffer text = {0};
+    buffer_printf(&text,
                   "CREATE TABLE IF NOT EXISTS salvage (number, kind, after_id, waiting_id, "
                   "refused_id, messages, bytes, records); DELETE FROM salvage;"
                   "INSERT INTO salvage VALUES (%u, %d, %" PRId64 ", %" PRId64 ", %" PRId64
@@ -752,14 +631,14 @@ void store_set_progress(struct store *store, const struct salvage_progress *prog
                   progress->number, (int)progress->kind, progress->after_id,
                   progress->copy_id[QUEUE_WAITING], progress->copy_id[QUEUE_REFUSED],
                   progress->missing.messages, progress->missing.bytes, progress->missing.records);
-    sql_execute(store, buffer_text(&sql));
-    buffer_free(&sql);
+    sql_execute(&store->sql, buffer_text(&text));
+    buffer_free(&text);
 }
 
 bool store_get_progress(struct store *store, struct salvage_progress *progress)
 {
     sqlite3_stmt *query = NULL;
-    (void)sqlite3_prepare_v2(store->db,
+    (void)sqlite3_prepare_v2(store->sql.db,
                              "SELECT * FROM salvage WHERE kind BETWEEN 0 AND 2 AND "
                              "max(after_id, waiting_id, refused_id) < 1 << 62",
                              -1, &query, NULL);
@@ -778,7 +657,7 @@ bool store_get_progress(struct store *store, struct salvage_progress *progress)
 
 void store_touch(struct store *store)
 {
-    sql_set_pragma(store, "user_version", SCHEMA_VERSION);
+    sql_set_pragma(&store->sql, "user_version", SCHEMA_VERSION);
 }
 
 bool store_shrink(struct store *store, size_t bytes)
@@ -788,7 +667,7 @@ bool store_shrink(struct store *store, size_t bytes)
     /* For each page, SQLite may have to walk the whole list of the free ones. */
     const uint64_t most = 32 + (4 << 20) / (free_bytes / store->page_bytes + 1);
     const uint64_t pages = bytes / store->page_bytes + 1;
-    sql_set_pragma(store, "incremental_vacuum", (int64_t)(pages < most ? pages : most));
+    sql_set_pragma(&store->sql, "incremental_vacuum", (int64_t)(pages < most ? pages : most));
     if (!store_commit(store))
         return false;
     /* A file that some tool has copied without auto_vacuum cannot shrink. */

@@ -1,7 +1,10 @@
+#include "outbox/checksum.h"
 #include "outbox/state.h"
 
 enum {
     TIDY_BYTES = 512 * 1024,
+    /* Above this, a message takes so long to write that the links get turns meanwhile. */
+    LARGE_BYTES = 4 * 1024 * 1024,
 };
 
 /* What a transaction has deleted of a queue's finished rows. */
@@ -123,14 +126,18 @@ static void release(struct outbox *outbox, struct queue *queue, size_t count)
     limits_review_pace(outbox);
 }
 
-static bool write_items(struct outbox *outbox, struct queue *queue, struct write_step step,
-                        int64_t now_ms)
+static void insert_items(struct outbox *outbox, const struct queue *queue, struct write_step step)
 {
     const struct item *item = items_first(&queue->memory);
-    const int64_t first_id = item->id;
     store_begin(outbox->disk.store);
     for (size_t i = 0; i < step.count; i++, item = items_after(&queue->memory, item))
         store_insert(outbox->disk.store, queue->kind, item->id, item);
+}
+
+static bool commit_items(struct outbox *outbox, struct queue *queue, struct write_step step,
+                         int64_t now_ms)
+{
+    const int64_t first_id = items_first(&queue->memory)->id;
     if (!commit_with_deletions(outbox, now_ms))
         return false;
     if (quota_is_oversize(outbox->quota, step.bytes))
@@ -143,9 +150,12 @@ static bool write_items(struct outbox *outbox, struct queue *queue, struct write
 static bool write_moves(struct outbox *outbox, int64_t now_ms)
 {
     struct queue *queue = &outbox->queues[QUEUE_REFUSED];
-    while (outbox->moving)
-        if (!write_items(outbox, queue, next_step(outbox, &queue->memory), now_ms))
+    while (outbox->moving) {
+        const struct write_step step = next_step(outbox, &queue->memory);
+        insert_items(outbox, queue, step);
+        if (!commit_items(outbox, queue, step, now_ms))
             return false;
+    }
     return true;
 }
 
@@ -244,7 +254,15 @@ static bool drop_oversize(struct outbox *outbox, struct queue *queue)
     return true;
 }
 
-bool writer_flush(struct outbox *outbox, struct queue *queue, int64_t now_ms)
+/* Only if nothing is handed out, as an answer would need the store before the next tick. */
+static bool can_commit_later(const struct outbox *outbox)
+{
+    return outbox->queues[QUEUE_WAITING].cursor_id == 0 &&
+           outbox->queues[QUEUE_REFUSED].cursor_id == 0 &&
+           store_error(outbox->disk.store)->trouble == STORE_FINE;
+}
+
+bool writer_flush(struct outbox *outbox, struct queue *queue, enum flush_mode mode, int64_t now_ms)
 {
     if (!write_moves(outbox, now_ms))
         return false;
@@ -254,18 +272,38 @@ bool writer_flush(struct outbox *outbox, struct queue *queue, int64_t now_ms)
         const bool oversize = quota_is_oversize(outbox->quota, step.bytes);
         if (oversize && drop_oversize(outbox, queue))
             continue;
+        const bool in_ticks = mode == FLUSH_IN_TICKS && step.bytes > LARGE_BYTES;
+        if (in_ticks && checksum_advance(items_first(&queue->memory)))
+            return true;
         if ((!oversize && !make_space(outbox, bytes, now_ms)) ||
-            !disk_has_space(outbox, bytes, now_ms) || !write_items(outbox, queue, step, now_ms))
+            !disk_has_space(outbox, bytes, now_ms))
+            return false;
+        insert_items(outbox, queue, step);
+        if (in_ticks && can_commit_later(outbox)) {
+            outbox->uncommitted = queue;
+            return true;
+        }
+        if (!commit_items(outbox, queue, step, now_ms))
             return false;
     }
+    return true;
+}
+
+bool writer_commit_large(struct outbox *outbox, int64_t now_ms)
+{
+    struct queue *queue = outbox->uncommitted;
+    if (queue == NULL)
+        return false;
+    outbox->uncommitted = NULL;
+    (void)commit_items(outbox, queue, next_step(outbox, &queue->memory), now_ms);
     return true;
 }
 
 bool writer_flush_all(struct outbox *outbox, int64_t now_ms)
 {
     const uint64_t syncs = outbox->syncs;
-    if (!writer_flush(outbox, &outbox->queues[QUEUE_REFUSED], now_ms) ||
-        !writer_flush(outbox, &outbox->queues[QUEUE_WAITING], now_ms))
+    if (!writer_flush(outbox, &outbox->queues[QUEUE_REFUSED], FLUSH_AT_ONCE, now_ms) ||
+        !writer_flush(outbox, &outbox->queues[QUEUE_WAITING], FLUSH_AT_ONCE, now_ms))
         return false;
     if (outbox->syncs != syncs)
         return true;

@@ -1,6 +1,7 @@
 """The scenarios that measure what the gateway asks of its disk."""
 
 import contextlib
+import mmap
 import os
 import socket
 import statistics
@@ -60,10 +61,21 @@ def answered(kind: str, round_trip_s: float | None, records: int, period_s: floa
     return {"trip_us": statistics.median(trips_s) * 1e6, "disk_bytes": written / records}
 
 
+def touch_memory() -> None:
+    """The host of a virtual machine takes free memory back, and is slow to return it. That would
+    triple a plain write in one run and not in the next."""
+    with mmap.mmap(-1, 16 * LARGE_BYTES, mmap.MAP_PRIVATE) as memory:
+        with contextlib.suppress(OSError):
+            memory.madvise(mmap.MADV_HUGEPAGE)
+        for offset in range(0, len(memory), mmap.PAGESIZE):
+            memory[offset] = 1
+
+
 def plain_write() -> Figures:
     """As many bytes as the large record has in hex."""
     content = os.urandom(2 * LARGE_BYTES)
     with rig(broker_up=False) as on, open(on.folder / "plain", "wb", buffering=0) as file:
+        touch_memory()
         start_s = time.perf_counter()
         file.write(content)
         os.fsync(file.fileno())
@@ -77,7 +89,9 @@ def large_record() -> Figures:
             "max_record": "16MiB", "framing": {"type": "length_prefix", "length_size": 4},
             "receive": {"format": "hex"}})
         with socket.create_connection(("127.0.0.1", port)) as plc:
-            plc.sendall(LARGE_BYTES.to_bytes(4, "big") + os.urandom(LARGE_BYTES))
+            telegram = LARGE_BYTES.to_bytes(4, "big") + os.urandom(LARGE_BYTES)
+            touch_memory()
+            plc.sendall(telegram)
             wait_until(lambda: int(status(on)["outbox"]["disk_bytes"]) > 2 * LARGE_BYTES, "a sync")
             time.sleep(2)  # for the log to be folded into the file
             return {"stall_ms": status(on)["longest_stall_ms"],

@@ -58,14 +58,32 @@ static uint64_t deliver(void)
     return count;
 }
 
+/* The first release made files with pages of a whole block, which they keep. */
+static void open_with_pages_of(int page_bytes)
+{
+    box_open();
+    if (page_bytes == BOX_PAGE)
+        return;
+    box_close();
+    char sql[120];
+    (void)snprintf(sql, sizeof sql,
+                   "PRAGMA journal_mode = DELETE; PRAGMA page_size = %d; VACUUM;"
+                   "PRAGMA journal_mode = WAL",
+                   page_bytes);
+    box_sql(sql);
+    ck_assert_int_eq(status_of("outbox.db").st_size, (off_t)5 * page_bytes);
+    box_open();
+}
+
 START_TEST(commits_behind_damage_to_the_log_are_rescued_and_the_log_is_kept)
 {
     /* Each field of the header and of the first frame, and then whole blocks. */
     static const off_t places[] = {3, 7, 10, 15, 16, 20, 24, 28, 35, 39, 40, 48, 52, 999, 0, 8192};
-    box_open();
+    const off_t place = places[_i / 2];
+    open_with_pages_of(_i % 2 == 0 ? BOX_PAGE : BLOCK);
     commit_singly(40);
     box_kill();
-    flip("outbox.db-wal", places[_i], places[_i] % BLOCK == 0 ? BLOCK : 1);
+    flip("outbox.db-wal", place, place % BLOCK == 0 ? BLOCK : 1);
     const uint64_t log = box_hash("outbox.db-wal");
     box_open();
     unit_assert_contains(box.last[FAULT_OUTBOX_DAMAGED].message, "its log is broken");
@@ -99,7 +117,9 @@ END_TEST
 
 START_TEST(whichever_earlier_block_is_spoiled_each_message_is_delivered_or_counted)
 {
-    box_open();
+    /* Each block with today's pages, and then every fifth with the larger ones. */
+    const bool is_old = _i >= 90;
+    open_with_pages_of(is_old ? BLOCK : BOX_PAGE);
     for (size_t i = 0; i < 39; i++) {
         box_push(300, true);
         box_pass(0);
@@ -108,8 +128,8 @@ START_TEST(whichever_earlier_block_is_spoiled_each_message_is_delivered_or_count
     box_push(300, true);
     box_pass(0);
     box_kill();
-    ck_assert_int_le(blocks, 90);
-    flip("outbox.db-wal", _i % blocks * BLOCK, BLOCK);
+    ck_assert_int_le(blocks, is_old ? 110 : 90);
+    flip("outbox.db-wal", (is_old ? (_i - 90) * 5 : _i) % blocks * BLOCK, BLOCK);
     box_open();
     const uint64_t count = deliver();
     ck_assert_uint_eq(count + outbox_stats(box.outbox).dropped_messages, 40);
@@ -169,8 +189,8 @@ END_TEST
 
 START_TEST(a_power_cut_that_spoils_the_last_block_of_the_log_loses_nothing)
 {
-    box_open();
-    commit_singly((size_t)_i);
+    open_with_pages_of(_i % 2 == 0 ? BOX_PAGE : BLOCK);
+    commit_singly((size_t)_i / 2);
     box_kill();
     const off_t size = status_of("outbox.db-wal").st_size;
     const off_t start = (size - 1) / BLOCK * BLOCK;
@@ -341,16 +361,16 @@ void unit_add(TCase *tests)
 {
     tcase_add_checked_fixture(tests, box_prepare, box_remove);
     tcase_add_loop_test(tests, commits_behind_damage_to_the_log_are_rescued_and_the_log_is_kept, 0,
-                        16);
+                        32);
     tcase_add_loop_test(tests, whichever_frame_is_hit_each_message_is_delivered_or_counted, 0, 32);
     tcase_add_loop_test(
-        tests, whichever_earlier_block_is_spoiled_each_message_is_delivered_or_counted, 0, 90);
+        tests, whichever_earlier_block_is_spoiled_each_message_is_delivered_or_counted, 0, 112);
     tcase_add_test(tests, the_sums_are_exact_after_a_crash_although_few_commits_write_them);
     tcase_add_test(tests, sums_that_an_older_version_has_written_since_are_taken_as_they_are);
     tcase_add_test(tests, a_commit_of_one_record_takes_less_than_two_blocks_of_the_log);
     tcase_add_test(tests, frames_from_before_a_checkpoint_are_no_damage);
-    tcase_add_loop_test(tests, a_power_cut_that_spoils_the_last_block_of_the_log_loses_nothing, 1,
-                        9);
+    tcase_add_loop_test(tests, a_power_cut_that_spoils_the_last_block_of_the_log_loses_nothing, 2,
+                        18);
     tcase_add_test(tests, a_file_that_takes_no_checkpoint_is_reported_and_its_log_stays_small);
     tcase_add_test(tests, a_failed_commit_names_its_cause_also_when_that_changes);
     tcase_add_loop_test(tests, a_salvage_goes_on_after_each_stop_or_crash, 0, 2);
