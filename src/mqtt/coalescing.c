@@ -4,10 +4,10 @@
 #include <sys/socket.h>
 
 enum {
-    /* Eight plain PUBACKs, well within the window of 20 that brokers allow by default. */
-    THRESHOLD_BYTES = 32,
+    /* Twelve plain PUBACKs, well within the window of 20 that brokers allow by default. */
+    THRESHOLD_BYTES = 48,
     /* Their answers, and one that was under way at the last read, stay below that. */
-    GATHERED_PACKETS = 6,
+    GATHERED_PACKETS = 10,
     /* With longer gaps between messages, the timer would cost as much as it saves. */
     STEADY_GAP_MS = 2,
 };

@@ -1,7 +1,7 @@
 /* Under steady traffic, waking for each PUBACK costs as much as waking for the record did. So
  * the socket is told to stay quiet until several have come, and is read before that, while the
  * gateway is awake for a record anyway. Nothing lies unread for longer than COALESCING_MS, and a
- * command is mostly larger than that threshold. */
+ * command mostly passes that threshold at once. */
 #ifndef PLCBRIDGE_MQTT_COALESCING_H
 #define PLCBRIDGE_MQTT_COALESCING_H
 

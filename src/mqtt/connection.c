@@ -13,6 +13,7 @@
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/resource.h>
 
 enum {
     CONNECT_MS = 4000,
@@ -352,9 +353,22 @@ static int keepalive_s(int64_t keepalive_ms)
     return keepalive_ms < 5000 ? 5 : (int)clock_earlier(keepalive_ms / 1000, UINT16_MAX);
 }
 
+/* The library opens a socket pair to wake a loop of its own, and then writes to it for each packet.
+ * Before version 2.1 no option turns that off, but it does without if it gets no descriptors. */
+static struct mosquitto *create_client(const char *id, struct broker_connection *connection)
+{
+    struct rlimit descriptors;
+    const bool withheld = getrlimit(RLIMIT_NOFILE, &descriptors) == 0 &&
+                          setrlimit(RLIMIT_NOFILE, &(struct rlimit){0, descriptors.rlim_max}) == 0;
+    struct mosquitto *client = mosquitto_new(id, true, connection);
+    if (withheld)
+        (void)setrlimit(RLIMIT_NOFILE, &descriptors);
+    return client;
+}
+
 static void start_connect(struct broker_connection *connection, const struct connection_plan *plan)
 {
-    connection->client = mosquitto_new(plan->settings->client_id, true, connection);
+    connection->client = create_client(plan->settings->client_id, connection);
     int error = connection->client != NULL ? configure(connection->client, plan) : MOSQ_ERR_INVAL;
     if (error != MOSQ_ERR_SUCCESS) {
         finish(connection, CONNECTION_INVALID, error);

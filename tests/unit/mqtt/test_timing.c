@@ -8,6 +8,7 @@
 
 #include <netinet/tcp.h>
 #include <poll.h>
+#include <sys/resource.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -412,16 +413,16 @@ START_TEST(answers_to_steady_traffic_gather_for_a_moment)
 }
 END_TEST
 
-/* Seven answers are too few to wake the gateway, and the clock has not reached the deadline. */
+/* Eleven answers are too few to wake the gateway, and the clock has not reached the deadline. */
 START_TEST(gathered_answers_are_read_along_with_a_later_record)
 {
     start_coalescing(20);
-    for (int i = 0; i < 6; i++) {
+    for (int i = 0; i < 10; i++) {
         push(false);
         ck_assert_int_eq(take(), PUBLISH);
         acknowledge(0);
     }
-    ck_assert_uint_eq(mqtt_stats(rig.mqtt).in_flight, 7);
+    ck_assert_uint_eq(mqtt_stats(rig.mqtt).in_flight, 11);
     push(false);
     ck_assert_int_eq(take(), PUBLISH);
     ck_assert_uint_eq(mqtt_stats(rig.mqtt).in_flight, 1);
@@ -469,6 +470,32 @@ START_TEST(a_hang_up_is_seen_at_once)
 }
 END_TEST
 
+static int count_local_sockets(void)
+{
+    int count = 0;
+    for (int fd = 0; fd < 64; fd++) {
+        int domain = 0;
+        count += getsockopt(fd, SOL_SOCKET, SO_DOMAIN, &domain, &(socklen_t){sizeof domain}) == 0 &&
+                 domain == AF_UNIX;
+    }
+    return count;
+}
+
+START_TEST(the_library_gets_no_socket_pair_and_the_limit_on_descriptors_stays)
+{
+    struct rlimit before;
+    struct rlimit after;
+    const int sockets = count_local_sockets();
+    ck_assert_int_eq(getrlimit(RLIMIT_NOFILE, &before), 0);
+    before.rlim_cur = 100;
+    ck_assert_int_eq(setrlimit(RLIMIT_NOFILE, &before), 0);
+    connect_gateway(20);
+    ck_assert_int_eq(count_local_sockets(), sockets);
+    ck_assert_int_eq(getrlimit(RLIMIT_NOFILE, &after), 0);
+    ck_assert(after.rlim_cur == before.rlim_cur && after.rlim_max == before.rlim_max);
+}
+END_TEST
+
 /* The library reads as many packets at a time as it has messages in flight. */
 START_TEST(a_message_ages_while_the_one_before_it_is_handled)
 {
@@ -500,5 +527,6 @@ void unit_add(TCase *tests)
     tcase_add_loop_test(tests, an_answer_that_a_plc_waits_for_is_read_at_once, 0, 2);
     tcase_add_loop_test(tests, an_answer_that_the_window_or_a_sync_waits_for_is_read_at_once, 0, 2);
     tcase_add_test(tests, a_hang_up_is_seen_at_once);
+    tcase_add_test(tests, the_library_gets_no_socket_pair_and_the_limit_on_descriptors_stays);
     tcase_add_test(tests, a_message_ages_while_the_one_before_it_is_handled);
 }
