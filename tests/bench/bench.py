@@ -19,12 +19,14 @@ import scenarios
 import storage
 import subjects
 from harness import Namespace, Process
-from scenarios import Figures, all_changing, backlog, flat_out, idle, paced
+from scenarios import Figures, Subject, all_changing, backlog, flat_out, idle, paced
 from subjects import batching_gateway, gateway, node_red, relay, sparkplug_gateway, text_gateway
 
+# These are measured together, and each of the others alone.
+IN_TURNS: dict[str, Subject] = {
+    "paced/relay": relay, "paced/plcbridge": gateway, "paced/raw": subjects.raw_gateway}
+
 SCENARIOS: dict[str, Callable[[], Figures]] = {
-    "paced/relay": lambda: paced(relay),
-    "paced/plcbridge": lambda: paced(gateway),
     "paced/node-red": lambda: paced(node_red),
     "flat-out/relay": lambda: flat_out(relay, 100_000),
     "flat-out/plcbridge": lambda: flat_out(gateway, 100_000),
@@ -71,6 +73,7 @@ COLUMNS = {"cpu_us": "CPU µs/record", "rate": "records/s", "latency_us": "laten
 TARGETS: list[tuple[str, str, str | None, str, float | None]] = [
     ("cpu_us", "paced/plcbridge", "paced/relay", "<=", 1.0),
     ("p99_us", "paced/plcbridge", "paced/relay", "<=", 1.0),
+    ("cpu_us", "paced/raw", "paced/relay", "", None),
     ("cpu_us", "flat-out/plcbridge", "flat-out/relay", "<=", 1.25),
     ("latency_us", "paced/plcbridge", "paced/relay", "<=", 1.25),
     ("rate", "flat-out/batch", "flat-out/relay", ">=", 6),
@@ -118,23 +121,27 @@ def keep_awake(core: int, stack: contextlib.ExitStack) -> None:
         autogroup.write_text("19")
 
 
-def play(name: str) -> Figures:
+def play(group: list[str]) -> list[Figures]:
     before = ticks()
-    figures = SCENARIOS[name]()
+    results = (scenarios.paced_in_turns([IN_TURNS[name] for name in group]) if group[0] in IN_TURNS
+               else [SCENARIOS[group[0]]()])
     stolen, elapsed = (now - then for now, then in zip(ticks(), before))
-    return figures | {"stolen_percent": 100 * stolen / elapsed}
+    return [figures | {"stolen_percent": 100 * stolen / elapsed} for figures in results]
 
 
 def measure(names: list[str], rounds: int) -> dict[str, list[Figures]]:
     """The scenarios take turns, so that a slow minute of the machine falls on all alike."""
     runs: dict[str, list[Figures]] = {name: [] for name in names}
+    groups = [[name for name in names if name in IN_TURNS],
+              *([name] for name in names if name in SCENARIOS)]
     for number in range(1, rounds + 1):
-        for name in names:
-            if any(part in name and number > most for part, most in MOST_ROUNDS.items()):
+        for group in filter(None, groups):
+            if any(part in group[0] and number > most for part, most in MOST_ROUNDS.items()):
                 continue
-            runs[name].append(play(name))
-            shown = ", ".join(f"{key} {value:.6g}" for key, value in runs[name][-1].items())
-            print(f"round {number}, {name}: {shown}", file=sys.stderr, flush=True)
+            for name, figures in zip(group, play(group)):
+                runs[name].append(figures)
+                shown = ", ".join(f"{key} {value:.6g}" for key, value in figures.items())
+                print(f"round {number}, {name}: {shown}", file=sys.stderr, flush=True)
     return runs
 
 
@@ -171,6 +178,7 @@ def report(runs: dict[str, list[Figures]]) -> bool:
 
 
 def main() -> int:
+    known = [*IN_TURNS, *SCENARIOS]
     parser = argparse.ArgumentParser(prog="./dev bench", description=__doc__)
     parser.add_argument("--rounds", type=int, default=3,
                         help="runs of each scenario (default 3); long ones get 2 or 3 at most")
@@ -178,9 +186,9 @@ def main() -> int:
                         help="spin on each core at idle priority, for a virtual machine whose host "
                         "is slow to wake one")
     parser.add_argument("only", nargs="*", metavar="PART",
-                        help="run the scenarios whose name has that part: " + ", ".join(SCENARIOS))
+                        help="run the scenarios whose name has that part: " + ", ".join(known))
     arguments = parser.parse_args()
-    names = [name for name in SCENARIOS
+    names = [name for name in known
              if not arguments.only or any(part in name for part in arguments.only)]
     if not names or arguments.rounds < 1:
         parser.error("that leaves nothing to run")

@@ -17,6 +17,7 @@
 #include "tool.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <poll.h>
 #include <signal.h>
 #include <string.h>
@@ -184,13 +185,14 @@ static void count_record(struct load *load, uint32_t number, enum way way)
         load->first_ns = load->last_ns;
 }
 
-/* The relay's payload is a zero and the record; the others' is JSON, of one record or of many. */
+/* The relay's payload is a zero and the record, and a raw one is the record alone. The others are
+ * JSON, of one record or of many. */
 static void count_payload(struct load *load, const uint8_t *payload, const uint8_t *end)
 {
     static const char key[] = "\"number\":";
     if (payload[0] == 0) {
         uint32_t number = 0;
-        memcpy(&number, payload + 1, sizeof number);
+        memcpy(&number, end - payload == RECORD_SIZE ? payload : payload + 1, sizeof number);
         count_record(load, ntohl(number), WAY_TOPIC);
         return;
     }
@@ -325,27 +327,14 @@ static void run(struct load *load)
     }
 }
 
-static int compare(const void *a, const void *b)
-{
-    return (*(const int64_t *)a > *(const int64_t *)b) -
-           (*(const int64_t *)a < *(const int64_t *)b);
-}
-
-static double latency_us(const struct load *load, uint64_t percentile)
-{
-    const uint64_t index = load->records * percentile / 100;
-    return load->rate > 0 ? (double)load->sent_ns[index] / 1e3 : 0.0;
-}
-
-static void report(struct load *load)
+static void report(const struct load *load)
 {
     const int64_t from_ns = load->link_count > 0 ? load->start_ns : load->first_ns;
-    if (load->rate > 0)
-        qsort(load->sent_ns, load->records, sizeof *load->sent_ns, compare);
-    (void)printf("{\"received\":%u,\"repeats\":%u,\"seconds\":%.6f,\"latency_us\":%.1f,"
-                 "\"p99_us\":%.1f}\n",
-                 load->received, load->repeats, (double)(load->last_ns - from_ns) / 1e9,
-                 latency_us(load, 50), latency_us(load, 99));
+    (void)printf("{\"received\":%u,\"repeats\":%u,\"seconds\":%.6f,\"latencies_ns\":[",
+                 load->received, load->repeats, (double)(load->last_ns - from_ns) / 1e9);
+    for (uint32_t i = 0; load->rate > 0 && i < load->received; i++)
+        (void)printf("%s%" PRId64, i > 0 ? "," : "", load->sent_ns[i]);
+    (void)puts("]}");
     (void)fflush(stdout);
 }
 

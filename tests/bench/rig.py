@@ -84,34 +84,52 @@ def rig(broker_up: bool = True) -> Iterator[Rig]:
         yield made
 
 
-def finish(load: Process, expected: int, start: int = signal.SIGUSR1) -> dict[str, float]:
+def finish(load: Process, expected: int, start: int = signal.SIGUSR1) -> dict[str, Any]:
     """Starts the load and waits for its result. A lost or repeated record ends the benchmark."""
-    earlier = load.stdout.count("received")
+    earlier = load.stdout.count("]}")
     load.signal(start)
-    result: dict[str, float] = json.loads(load.wait_output("received", earlier + 1, PATIENCE_S))
+    result: dict[str, Any] = json.loads(load.wait_output(r"\]\}", earlier + 1, PATIENCE_S))
     if result["received"] != expected or result["repeats"]:
-        raise SystemExit(f"bench: {expected} records were sent, but the subscriber has {result}")
+        raise SystemExit(f"bench: {expected} records were sent, but the subscriber has "
+                         f"{result['received']}, and {result['repeats']} repeats")
     return result
 
 
-def measure(on: Rig, pid: int, ports: Sequence[int], records: int, rate: int,
-            options: Sequence[str] = (), compiles: bool = False) -> dict[str, float]:
-    """A program that compiles its code while it runs gets the whole paced load as its warm-up."""
-    load = on.load(records, rate, ports, options=options)
-    time.sleep(0.5)  # Accepting and announcing the links is not part of a record's cost.
-    if rate and compiles:
-        finish(load, records)
-    elif rate:
-        finish(load, records // WARM_UP_DIVISOR, signal.SIGUSR2)
-    earlier_bytes = wire_bytes(pid, on.broker.port)
-    before = usage(pid)
-    result = finish(load, records)
-    after = usage(pid)
-    return {
-        "cpu_us": (after.cpu_s - before.cpu_s) * 1e6 / records,
-        **({key: result[key] for key in ("latency_us", "p99_us")} if rate
-           else {"rate": records / result["seconds"]}),
-        "peak_mib": after.peak_mib,
-        "disk_bytes": (after.disk_bytes - before.disk_bytes) / records,
-        "wire_bytes": (wire_bytes(pid, on.broker.port) - earlier_bytes) / records,
-    }
+class Measurement:
+    """Of one program under a load, which is played once or, if it is paced, several times. A
+    program that compiles its code while it runs gets the whole paced load as its warm-up."""
+
+    def __init__(self, on: Rig, pid: int, ports: Sequence[int], records: int, rate: int,
+                 options: Sequence[str] = (), compiles: bool = False) -> None:
+        self._pid, self._broker_port, self._records = pid, on.broker.port, records
+        self._load = on.load(records, rate, ports, options=options)
+        self._results: list[dict[str, Any]] = []
+        time.sleep(0.5)  # Accepting and announcing the links is not part of a record's cost.
+        if rate and compiles:
+            finish(self._load, records)
+        elif rate:
+            finish(self._load, records // WARM_UP_DIVISOR, signal.SIGUSR2)
+        self._earlier_bytes = wire_bytes(pid, on.broker.port)
+        self._before = usage(pid)
+        self._cpu_s = 0.0
+
+    def play(self) -> "Measurement":
+        before = usage(self._pid)
+        self._results.append(finish(self._load, self._records))
+        self._cpu_s += usage(self._pid).cpu_s - before.cpu_s
+        return self
+
+    def figures(self) -> dict[str, float]:
+        """For all plays together."""
+        before, after = self._before, usage(self._pid)
+        records = self._records * len(self._results)
+        latencies = sorted(ns / 1000 for result in self._results for ns in result["latencies_ns"])
+        sent_bytes = wire_bytes(self._pid, self._broker_port) - self._earlier_bytes
+        return {
+            "cpu_us": self._cpu_s * 1e6 / records,
+            **({"latency_us": latencies[records // 2], "p99_us": latencies[records * 99 // 100]}
+               if latencies else {"rate": records / self._results[0]["seconds"]}),
+            "peak_mib": after.peak_mib,
+            "disk_bytes": (after.disk_bytes - before.disk_bytes) / records,
+            "wire_bytes": sent_bytes / records,
+        }

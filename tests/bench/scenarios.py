@@ -1,18 +1,21 @@
 """Each scenario makes one measurement, on a new broker and a new process."""
 
+import contextlib
 import signal
 import time
 from typing import Any, Callable, Sequence
 
 import subjects
 from harness import Process, plcbridge, strict_json, wait_until
-from rig import PATIENCE_S, Rig, finish, measure, rig, usage
+from rig import PATIENCE_S, Measurement, Rig, finish, rig, usage
 
 Figures = dict[str, float]
 Subject = Callable[[Rig, Sequence[int]], Process]
 
 LINKS = 16
+RATE = 1600
 PACED_S = 5
+TURNS = 10
 SHORT_S = 2  # enough for CPU and bytes, but not for the 99th percentile
 IDLE_S = 10  # one whole gateway.stats_interval
 
@@ -21,12 +24,28 @@ def take_ports(on: Rig, count: int) -> list[int]:
     return [on.ports.take() for _ in range(count)]
 
 
-def paced(subject: Subject, rate: int = 1600, links: int = LINKS,
+def paced(subject: Subject, rate: int = RATE, links: int = LINKS,
           seconds: int = PACED_S, options: Sequence[str] = ()) -> Figures:
     with rig() as on:
         ports = take_ports(on, links)
-        return measure(on, subject(on, ports).pid, ports, rate * seconds, rate, options,
-                       compiles=subject is subjects.node_red)
+        return Measurement(on, subject(on, ports).pid, ports, rate * seconds, rate, options,
+                           compiles=subject is subjects.node_red).play().figures()
+
+
+def paced_in_turns(compared: Sequence[Subject]) -> list[Figures]:
+    """The speed of a shared machine drifts from second to second, by more than these programs
+    differ. So they run side by side, each with a broker, and get the load in short turns."""
+    with contextlib.ExitStack() as stack:
+        measurements = []
+        for subject in compared:
+            on = stack.enter_context(rig())
+            ports = take_ports(on, LINKS)
+            measurements.append(
+                Measurement(on, subject(on, ports).pid, ports, RATE * PACED_S // TURNS, RATE))
+        for _ in range(TURNS):
+            for measurement in measurements:
+                measurement.play()
+        return [measurement.figures() for measurement in measurements]
 
 
 def all_changing(subject: Subject, *options: str) -> Figures:
@@ -37,7 +56,7 @@ def all_changing(subject: Subject, *options: str) -> Figures:
 def flat_out(subject: Subject, records: int, *options: str) -> Figures:
     with rig() as on:
         ports = take_ports(on, LINKS)
-        return measure(on, subject(on, ports).pid, ports, records, 0, options)
+        return Measurement(on, subject(on, ports).pid, ports, records, 0, options).play().figures()
 
 
 def idle(links: int) -> Figures:
@@ -72,7 +91,7 @@ def backlog(records: int) -> Figures:
         on.broker.start()
         counter = on.load(records, 0, [])
         gateway.signal(signal.SIGCONT)
-        seconds = finish(counter, records)["seconds"]
+        seconds: float = finish(counter, records)["seconds"]
         return {"rate": records / seconds, "peak_mib": usage(gateway.pid).peak_mib}
 
 
@@ -80,8 +99,8 @@ def paced_without_broker() -> Figures:
     with rig(broker_up=False) as on:
         ports = take_ports(on, LINKS)
         gateway = subjects.gateway(on, ports)
-        records = 1600 * PACED_S
+        records = RATE * PACED_S
         before = usage(gateway.pid)
-        finish(on.load(records, 1600, ports, count=False), 0)
+        finish(on.load(records, RATE, ports, count=False), 0)
         wait_on_disk(on, records)
         return {"disk_bytes": (usage(gateway.pid).disk_bytes - before.disk_bytes) / records}

@@ -66,6 +66,11 @@ def gateway(on: Rig, ports: Sequence[int], link: dict[str, Any] | None = None,
     return process
 
 
+def raw_gateway(on: Rig, ports: Sequence[int]) -> Process:
+    """Like the relay, it decodes nothing."""
+    return gateway(on, ports, {"receive": {"layout": "press", "format": "raw"}})
+
+
 def text_gateway(on: Rig, ports: Sequence[int]) -> Process:
     return gateway(on, ports, {"framing": {"type": "delimiter", "end": "0D 0A"}},
                    layouts={"press": layout(FIELDS, separator=";")})
