@@ -377,6 +377,9 @@ void disk_check(struct outbox *outbox, int64_t now_ms)
 {
     struct disk *disk = &outbox->disk;
     if (disk_is_writable(disk) && folder_count_own_files(&disk->folder) != 2) {
+        if (outbox->uncommitted != NULL)
+            store_undo(disk->store);
+        outbox->uncommitted = NULL;
         store_abandon(disk->store);
         disk->state = DISK_DISPLACED;
         (void)disk_provide(outbox, now_ms);

@@ -37,7 +37,7 @@ struct gathering_file {
 
 static struct gathering_file *gathering_of(sqlite3_file *file)
 {
-    return (struct gathering_file *)file;
+    return (struct gathering_file *)(void *)file;
 }
 
 static sqlite3_file *plain_of(sqlite3_file *file)
@@ -105,6 +105,8 @@ static void read_ahead(struct gathering_file *file, int64_t offset)
     if (file->plain.pMethods->xRead(&file->plain, buffer_reserve(&file->window, WINDOW_BYTES),
                                     WINDOW_BYTES, offset) == SQLITE_OK)
         file->window.size = WINDOW_BYTES;
+    else
+        file->reads_in_a_row = 0;
 }
 
 static bool window_holds(const struct gathering_file *file, int64_t offset, int size)

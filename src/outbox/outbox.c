@@ -281,12 +281,12 @@ static bool fold_log(struct outbox *outbox, int64_t now_ms)
 
 void outbox_tick(struct outbox *outbox, int64_t now_ms)
 {
-    const uint64_t syncs = outbox->syncs;
-    const bool has_committed = writer_commit_large(outbox, now_ms);
     outbox->check_is_due = false;
     disk_check(outbox, now_ms);
     if (fold_log(outbox, now_ms))
         return;
+    const uint64_t syncs = outbox->syncs;
+    const bool has_committed = writer_commit_large(outbox, now_ms);
     rest_after_reclaim(outbox, now_ms);
     if (outbox->disk.salvage != NULL)
         disk_salvage_step(outbox, now_ms);
@@ -298,8 +298,8 @@ void outbox_tick(struct outbox *outbox, int64_t now_ms)
         tidy(outbox, now_ms);
     if (outbox->syncs != syncs) {
         outbox->written_ms = now_ms;
-        outbox->fold_is_due =
-            disk_is_writable(&outbox->disk) && store_should_fold_log(outbox->disk.store);
+        outbox->fold_is_due = outbox->uncommitted == NULL && disk_is_writable(&outbox->disk) &&
+                              store_should_fold_log(outbox->disk.store);
     }
     limits_review(outbox);
 }
@@ -357,8 +357,8 @@ static bool sync_for_close(struct outbox *outbox)
 {
     /* Nothing is scheduled any more, so the time only has to be past every pause. */
     const int64_t now_ms = CLOCK_NEVER / 2;
-    (void)writer_commit_large(outbox, now_ms);
     disk_check(outbox, now_ms);
+    (void)writer_commit_large(outbox, now_ms);
     if (!disk_provide(outbox, now_ms))
         return false;
     while (writer_has_deletions(outbox))

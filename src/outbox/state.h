@@ -72,7 +72,7 @@ struct outbox {
     struct awaiting awaiting;
     struct oversize oversize;
     /* The queue whose first item is in an open transaction, or NULL. Until the next tick has
-     * committed that, nothing else may use the store. */
+     * committed that, no row may be read or changed. */
     struct queue *uncommitted;
     uint64_t last_ticket;
     uint64_t refused_ticket; /* the lowest of a refused message in memory, or 0 */

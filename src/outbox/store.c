@@ -513,6 +513,13 @@ void store_begin(struct store *store)
     sql_execute(&store->sql, "BEGIN IMMEDIATE");
 }
 
+void store_undo(struct store *store)
+{
+    store->totals_are_due = true;
+    if (sqlite3_get_autocommit(store->sql.db) == 0)
+        (void)sqlite3_exec(store->sql.db, "ROLLBACK", NULL, NULL, NULL);
+}
+
 bool store_commit(struct store *store)
 {
     for (enum queue_kind kind = 0; kind < QUEUE_COUNT; kind++)
@@ -522,14 +529,14 @@ bool store_commit(struct store *store)
         write_totals(store);
     stage_sizes(store);
     sql_execute(&store->sql, "COMMIT");
-    store->totals_are_due = !sql_is_fine(&store->sql);
-    if (sql_is_fine(&store->sql)) {
-        store->content = store->staged;
-        store->unsummed = sums ? 0 : store->unsummed;
-    } else if (sqlite3_get_autocommit(store->sql.db) == 0) {
-        (void)sqlite3_exec(store->sql.db, "ROLLBACK", NULL, NULL, NULL);
+    if (!sql_is_fine(&store->sql)) {
+        store_undo(store);
+        return false;
     }
-    return sql_is_fine(&store->sql);
+    store->content = store->staged;
+    store->unsummed = sums ? 0 : store->unsummed;
+    store->totals_are_due = false;
+    return true;
 }
 
 void store_insert(struct store *store, enum queue_kind kind, int64_t id, const struct item *item)

@@ -104,6 +104,9 @@ struct store_row store_find_large(struct store *store, enum queue_kind kind, uin
 void store_begin(struct store *store);
 bool store_commit(struct store *store);
 
+/* In place of store_commit(). */
+void store_undo(struct store *store);
+
 void store_insert(struct store *store, enum queue_kind kind, int64_t id, const struct item *item);
 
 /* Keeps it in a table of its own, which NULL removes. */

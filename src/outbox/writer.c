@@ -272,7 +272,9 @@ bool writer_flush(struct outbox *outbox, struct queue *queue, enum flush_mode mo
         const bool oversize = quota_is_oversize(outbox->quota, step.bytes);
         if (oversize && drop_oversize(outbox, queue))
             continue;
-        const bool in_ticks = mode == FLUSH_IN_TICKS && step.bytes > LARGE_BYTES;
+        /* The links read on between the ticks, and only a flush at once holds them back. */
+        const bool in_ticks = mode == FLUSH_IN_TICKS && step.bytes > LARGE_BYTES &&
+                              queue->memory.footprint - step.bytes <= LARGE_BYTES;
         if (in_ticks && checksum_advance(items_first(&queue->memory)))
             return true;
         if ((!oversize && !make_space(outbox, bytes, now_ms)) ||

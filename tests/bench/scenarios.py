@@ -35,8 +35,8 @@ def paced(subject: Subject, rate: int = RATE, links: int = LINKS,
 def paced_in_turns(compared: Sequence[Subject]) -> list[Figures]:
     """The speed of a shared machine drifts from second to second, by more than these programs
     differ. So they run side by side, each with a broker, and get the load in short turns."""
+    measurements = []
     with contextlib.ExitStack() as stack:
-        measurements = []
         for subject in compared:
             on = stack.enter_context(rig())
             ports = take_ports(on, LINKS)
@@ -45,7 +45,8 @@ def paced_in_turns(compared: Sequence[Subject]) -> list[Figures]:
         for _ in range(TURNS):
             for measurement in measurements:
                 measurement.play()
-        return [measurement.figures() for measurement in measurements]
+        figures = [measurement.figures() for measurement in measurements]
+    return figures
 
 
 def all_changing(subject: Subject, *options: str) -> Figures:

@@ -117,6 +117,40 @@ START_TEST(it_outlasts_a_file_that_is_deleted_meanwhile)
 }
 END_TEST
 
+/* It would be the last of the backlog to be copied, and a crash ends that. */
+START_TEST(it_is_never_committed_to_a_deleted_file)
+{
+    box_open();
+    box_fill(300, 10000);
+    box_pass(1000);
+    const uint64_t ticket = box_push(LARGE_BYTES, true);
+    for (int i = 1; i < _i; i++)
+        outbox_tick(box.outbox, box.now_ms);
+    ck_assert_int_eq(unlink(box_path("outbox.db")), 0);
+    while (outbox_safe_through(box.outbox) < ticket)
+        outbox_tick(box.outbox, box.now_ms);
+    box_crash();
+    box_pass(0);
+    uint64_t last = 0;
+    struct outbox_receipt receipt;
+    for (uint64_t number; (number = box_next(&receipt)) != 0; last = number)
+        ck_assert_uint_gt(number, last);
+    ck_assert_uint_eq(last, box.pushed);
+}
+END_TEST
+
+START_TEST(large_messages_do_not_pile_up_in_memory_however_fast_they_come)
+{
+    box_open();
+    for (int i = 0; i < 8; i++) {
+        box_push(LARGE_BYTES, false);
+        outbox_tick(box.outbox, box.now_ms);
+        const struct outbox_stats stats = outbox_stats(box.outbox);
+        ck_assert_uint_le(stats.messages - stats.on_disk, 2);
+    }
+}
+END_TEST
+
 void unit_add(TCase *tests)
 {
     tcase_add_checked_fixture(tests, box_prepare, box_remove);
@@ -128,8 +162,10 @@ void unit_add(TCase *tests)
         one_that_is_in_flight_may_be_acknowledged_at_any_tick,
         a_disk_that_fails_meanwhile_gets_it_later,
         it_outlasts_a_file_that_is_deleted_meanwhile,
+        it_is_never_committed_to_a_deleted_file,
         NULL,
     };
     for (size_t i = 0; each[i] != NULL; i++)
         tcase_add_loop_test(tests, each[i], 1, TICKS + 1);
+    tcase_add_test(tests, large_messages_do_not_pile_up_in_memory_however_fast_they_come);
 }
