@@ -86,9 +86,9 @@ def rig(broker_up: bool = True) -> Iterator[Rig]:
 
 def finish(load: Process, expected: int, start: int = signal.SIGUSR1) -> dict[str, Any]:
     """Starts the load and waits for its result. A lost or repeated record ends the benchmark."""
-    earlier = load.stdout.count("]}")
+    earlier = load.stdout.count("received")
     load.signal(start)
-    result: dict[str, Any] = json.loads(load.wait_output(r"\]\}", earlier + 1, PATIENCE_S))
+    result: dict[str, Any] = json.loads(load.wait_output("received", earlier + 1, PATIENCE_S))
     if result["received"] != expected or result["repeats"]:
         raise SystemExit(f"bench: {expected} records were sent, but the subscriber has "
                          f"{result['received']}, and {result['repeats']} repeats")
